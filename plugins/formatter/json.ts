@@ -1,0 +1,12 @@
+import { defineFormatter, packToJson, string } from "fluentd-ts/plugin";
+import { lineFormatter, lineParams } from "../common/formats/lines.js";
+
+export default defineFormatter({
+  type: "json",
+  summary: "Writes the record as one line of JSON.",
+  params: {
+    ...lineParams,
+    json_parser: string({ default: "oj", doc: "Fluentd's choice of library.", ignored: "there is one JSON writer" }),
+  },
+  create: (params) => lineFormatter(params, (event, out) => packToJson(event.bytes, event.record, out)),
+});

@@ -1,0 +1,2 @@
+// Sections that move an event's tag and time into its record, and out of it.
+export { type Injector, injectSection } from "./inject.js";
