@@ -3,3 +3,4 @@ export { compileIso8601, compileStrftime, type TimeFormatter } from "../../time/
 export { resolveZone, UTC, type Zone } from "../../time/zone.js";
 export { createTimeFormatter } from "./formatter.js";
 export { checkTimeSettings, type TimeSettings, timeParams, zone, zoneOf, zoneParams } from "./params.js";
+export { createTimeParser, type TimeParser } from "./parser.js";
