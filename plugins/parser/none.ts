@@ -1,0 +1,26 @@
+import { defineParser, FieldKey, string } from "fluentd-ts/plugin";
+import { parserParams, RecordRules } from "fluentd-ts/plugin/parsing";
+
+export default defineParser({
+  type: "none",
+  summary: "Puts the text into one field as it is.",
+  params: {
+    message_key: string({ default: "message", doc: "The field that gets the text." }),
+    ...parserParams(),
+  },
+  create(params, context) {
+    const rules = new RecordRules(params, context);
+    const key = new FieldKey(params.message_key);
+    return rules.timed({
+      parse(bytes, start, end, into) {
+        const { out } = into;
+        rules.begin(into);
+        out.packMapHeader(1);
+        out.append(key.packed);
+        out.packSpan(bytes, start, end);
+        rules.end(into);
+        return true;
+      },
+    });
+  },
+});
