@@ -43,7 +43,7 @@ async function parse(source: Source, type: string, root: Element, options: LoadO
       return evaluateEmbedded(code, { position, workerId: options.workerId });
     },
   };
-  if (/^\.?ya?ml$/.test(type === "guess" ? path.extname(source.file) : type)) {
+  if (/^\.?ya?ml$/i.test(type === "guess" ? path.extname(source.file) : type)) {
     const { parseYaml } = await import("./syntax-yaml.js");
     return parseYaml(source, root, loading);
   }

@@ -71,6 +71,7 @@ class Parser {
     const { scanner, loading, sections } = this;
     const { position } = scanner;
     const name = textOf(await readString(scanner, /\S+/y, loading.evaluate));
+    if (scanner.peek(/\S/y)) scanner.fail("expected a space after the quoted name of a parameter.");
     scanner.skip(BLANKS);
     if (name === "@include" || (name === "include" && sections.atTop)) return this.readInclude(name);
     if (scanner.peek(/\n|$/y) !== undefined)
