@@ -1,0 +1,92 @@
+// Tells when to look at a file. A quiet file has a watch; a busy one is polled, which makes larger batches.
+import fs from "node:fs";
+import { type Context, codeOf } from "fluentd-ts/plugin";
+import { nativePath } from "./file-system.js";
+import type { Track } from "./track.js";
+
+const BUSY_POLL_MS = 100;
+/** Polls without news after which a file counts as quiet again. */
+const QUIET_POLLS = 5;
+
+export class FileHints {
+  private readonly watches = new Map<Track, fs.FSWatcher>();
+  private readonly busy = new Map<Track, number>();
+  private timer: NodeJS.Timeout | undefined;
+  private closed = false;
+  private failureReported = false;
+
+  constructor(
+    private readonly useWatches: boolean,
+    /** Returns whether there was news. */
+    private readonly look: (track: Track) => boolean,
+    private readonly context: Context,
+  ) {}
+
+  /** Whether a change to the track would be noticed without a routine check. */
+  covers(track: Track): boolean {
+    return this.watches.has(track) || this.busy.has(track);
+  }
+
+  // chokidar costs six times the CPU per write that the fs.watch beneath it does, so it watches only folders.
+  watch(track: Track): void {
+    if (!this.useWatches || this.closed || this.covers(track) || !track.current || track.dormant) return;
+    let last = -Infinity;
+    try {
+      const watch = fs.watch(nativePath(track.path), { persistent: false }, () => {
+        const now = performance.now();
+        if (now - last < BUSY_POLL_MS) this.poll(track);
+        last = now;
+        this.look(track);
+      });
+      this.watches.set(
+        track,
+        watch.on("error", () => this.poll(track)),
+      );
+    } catch (error) {
+      if (codeOf(error) === "ENOENT" || this.failureReported) return;
+      this.failureReported = true;
+      this.context.log.warn("cannot watch a tailed file, so it is polled", { path: track.path, error });
+    }
+  }
+
+  /** Polls the track until it has been quiet for a while. */
+  poll(track: Track): void {
+    this.forget(track);
+    if (this.closed) return;
+    this.busy.set(track, QUIET_POLLS);
+    this.schedule();
+  }
+
+  forget(track: Track): void {
+    this.watches.get(track)?.close();
+    this.watches.delete(track);
+    this.busy.delete(track);
+  }
+
+  close(): void {
+    this.closed = true;
+    clearTimeout(this.timer);
+    for (const watch of this.watches.values()) watch.close();
+  }
+
+  private schedule(): void {
+    if (this.busy.size === 0) return;
+    this.timer ??= setTimeout(() => this.pollAll(), Math.min(BUSY_POLL_MS + this.busy.size / 2, 500));
+  }
+
+  private pollAll(): void {
+    for (const [track, left] of [...this.busy]) {
+      // Late writes to a rotated file would not reach a watch on its old path.
+      const active = this.look(track) || track.files.some((file) => file.state === "rotated");
+      if (active || left > 1) {
+        this.busy.set(track, active ? QUIET_POLLS : left - 1);
+      } else {
+        this.busy.delete(track);
+        this.watch(track);
+        this.look(track);
+      }
+    }
+    this.timer = undefined;
+    this.schedule();
+  }
+}

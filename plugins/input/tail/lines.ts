@@ -1,0 +1,117 @@
+// Cuts what was read into lines, in the file's own encoding.
+import { isUtf8 } from "node:buffer";
+import { type Context, Writer } from "fluentd-ts/plugin";
+import type { Assembler } from "./assemblers.js";
+import type { Complaints } from "./complaints.js";
+import { type Encoding, encodingOf } from "./encodings.js";
+import type { TailedFile } from "./tailed-file.js";
+
+const converted = new Writer();
+
+/** The offset just past the next line end, or -1. `bytes` has room for one more byte after `length`. */
+function lineEnd(bytes: Buffer, from: number, length: number, newline: Buffer): number {
+  const width = newline.length;
+  if (width === 1) {
+    const at = bytes.indexOf(10, from);
+    return at < length ? at + 1 : -1;
+  }
+  for (let at = bytes.indexOf(newline, from); at >= 0 && at < length; at = bytes.indexOf(newline, at + 1)) {
+    if (at % width === 0) return at + width;
+  }
+  return -1;
+}
+
+export class LineCutter {
+  constructor(
+    private readonly assembler: Assembler,
+    private readonly configured: Encoding | undefined,
+    private readonly maxLineSize: number,
+    private readonly complaints: Complaints,
+    private readonly context: Context,
+  ) {}
+
+  /** Consumes the `size` bytes that were read at `file.offset`, and returns how many lines ended in them. */
+  cut(file: TailedFile, bytes: Buffer, size: number): number {
+    const { leftover, offset } = file;
+    const encoding = encodingOf(file.mark, this.configured);
+    const { newline } = encoding;
+    const length = size - (size % newline.length);
+    // Ends each search here, and not somewhere in what an earlier read left behind.
+    bytes[length] = 10;
+    file.offset += length;
+    let lines = 0;
+    let at = 0;
+    if (leftover.lineStart < offset) {
+      at = lineEnd(bytes, 0, length, newline);
+      this.keep(file, bytes, 0, at < 0 ? length : at);
+      if (at < 0) return 0;
+      this.endLine(file);
+      lines++;
+    } else if (offset === 0 && file.mark) {
+      at = file.mark.length;
+    } else if (newline.length === 1 && length >= 8 && bytes.readDoubleLE(0) === 0) {
+      // A writer without O_APPEND leaves a hole of zeros when its file is truncated.
+      while (at < length && bytes[at] === 0) at++;
+    }
+    const first = at;
+    for (let end = lineEnd(bytes, at, length, newline); end >= 0; end = lineEnd(bytes, at, length, newline)) {
+      if (end - at > this.maxLineSize) this.skip(file, offset + at);
+      else this.pass(file, encoding, bytes, at, end, offset + at);
+      at = end;
+      lines++;
+    }
+    leftover.lineStart = offset + at;
+    if (at < length) this.keep(file, bytes, at, length);
+    if (!this.configured && !file.encodingDoubted) this.checkEncoding(file, bytes.subarray(first, at));
+    return lines;
+  }
+
+  /** Ends the unfinished line, because its line end has come or never will. */
+  endLine(file: TailedFile): void {
+    const { leftover } = file;
+    const { line, lineStart } = leftover;
+    if (line) this.pass(file, encodingOf(file.mark, this.configured), line.bytes, 0, line.length, lineStart);
+    leftover.line = undefined;
+    leftover.lineTooLong = false;
+    leftover.lineStart = file.offset;
+  }
+
+  private keep(file: TailedFile, bytes: Buffer, start: number, end: number): void {
+    const { leftover } = file;
+    if (leftover.lineTooLong) return;
+    leftover.line ??= new Writer();
+    if (leftover.line.length + end - start <= this.maxLineSize) {
+      leftover.line.copy(bytes, start, end);
+      return;
+    }
+    leftover.line = undefined;
+    leftover.lineTooLong = true;
+    this.skip(file, leftover.lineStart);
+  }
+
+  private pass(file: TailedFile, { decode }: Encoding, bytes: Buffer, start: number, end: number, offset: number) {
+    if (!decode) {
+      this.assembler.line(file, bytes, start, end, offset);
+      return;
+    }
+    converted.text(decode(bytes.subarray(start, end)).toWellFormed());
+    this.assembler.line(file, converted.bytes, 0, converted.length, offset);
+    converted.clear();
+  }
+
+  private skip({ track: { path } }: TailedFile, offset: number): void {
+    this.complaints.drop("line_too_long", path, () => [
+      `received line length is longer than ${this.maxLineSize}`,
+      { path, offset, limit: "max_line_size" },
+    ]);
+  }
+
+  private checkEncoding(file: TailedFile, lines: Buffer): void {
+    if (file.mark ? file.mark.length > 0 : isUtf8(lines)) return;
+    file.encodingDoubted = true;
+    const message = file.mark
+      ? "the file has no byte-order mark but looks like UTF-16, and is read as that"
+      : "the file is not valid UTF-8; set encoding and from_encoding to convert it";
+    this.context.log.warn(message, { path: file.track.path });
+  }
+}
