@@ -17,13 +17,13 @@ import {
   ParseError,
   packed,
   parserSection,
-  readText,
   skipValue,
   string,
   type Transit,
   type Values,
   Writer,
 } from "fluentd-ts/plugin";
+import { writeText } from "../common/formats/lines.js";
 import { ParsedEvents } from "../common/formats/parsed-events.js";
 
 const declarations = {
@@ -66,8 +66,7 @@ function writePrefixed(prefix: string, bytes: Buffer, map: number, end: number, 
     const value = skipValue(bytes, key);
     const header = out.beginString();
     out.text(prefix);
-    if (isText(bytes, key)) out.copy(bytes, contentStart(bytes, key), value);
-    else out.text(readText(bytes, key));
+    writeText(bytes, key, out);
     out.endString(header);
     key = skipValue(bytes, value);
     out.copy(bytes, value, key);

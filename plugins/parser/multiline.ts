@@ -1,8 +1,8 @@
-import { boolean, type Context, defineParser, messageOf, type Param, paramType } from "fluentd-ts/plugin";
+import { type Context, defineParser, messageOf, type Param, paramType } from "fluentd-ts/plugin";
 import { parserParams, RecordRules } from "fluentd-ts/plugin/parsing";
 import { compileRegexp, type RubyRegexp } from "fluentd-ts/plugin/regexp";
 import { requireNamedGroups } from "../common/formats/captures.js";
-import { multilineParser } from "../common/formats/multiline.js";
+import { multilineParser, unmatchedLines } from "../common/formats/multiline.js";
 
 type PartName = `format${number}`;
 
@@ -50,10 +50,7 @@ export default defineParser({
       optional: true,
       doc: "Matches the first line of an event; without it, lines are collected until the parts match.",
     }),
-    unmatched_lines: boolean({
-      default: false,
-      doc: "Whether text that does not match becomes an event with the field `unmatched_line`.",
-    }),
+    unmatched_lines: unmatchedLines,
     ...parts,
     ...parserParams({ time_key: "time" }),
   },

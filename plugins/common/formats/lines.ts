@@ -1,5 +1,16 @@
-// What formatters that write lines share.
-import { boolean, type Formatter, oneOf, type Writer } from "fluentd-ts/plugin";
+// Line ends, and values as text within a line.
+import {
+  boolean,
+  contentStart,
+  type Formatter,
+  isText,
+  oneOf,
+  readText,
+  skipValue,
+  type Writer,
+} from "fluentd-ts/plugin";
+
+import { findText } from "fluentd-ts/plugin/parsing";
 
 export const newline = oneOf(["lf", "crlf"], {
   default: process.platform === "win32" ? "crlf" : "lf",
@@ -28,4 +39,30 @@ export function lineFormatter(
       endLine(params.newline, out);
     },
   };
+}
+
+/** The end of a span without one LF, CRLF or CR, as with Ruby's `chomp`. */
+export function withoutLineEnd(bytes: Buffer, start: number, end: number): number {
+  const last = end > start && bytes[end - 1] === 0x0a ? end - 1 : end;
+  return last > start && bytes[last - 1] === 0x0d ? last - 1 : last;
+}
+
+/** Appends the value at `at` as Ruby's `to_s` writes it; a missing one (-1) is empty. */
+export function writeText(bytes: Buffer, at: number, out: Writer): void {
+  if (at >= 0 && isText(bytes, at)) out.copy(bytes, contentStart(bytes, at), skipValue(bytes, at));
+  else out.text(readText(bytes, at));
+}
+
+/** Replaces each `text` in what was written from `start` on. */
+export function replaceWritten(out: Writer, start: number, text: Buffer, replacement: Buffer): void {
+  const { bytes, length: end } = out;
+  const first = findText(bytes, start, end, text);
+  if (first === end) return;
+  for (let found = first; found < end; ) {
+    const rest = found + text.length;
+    found = findText(bytes, rest, end, text);
+    out.append(replacement);
+    out.copy(bytes, rest, found);
+  }
+  out.replaceWithTail(first, end, end);
 }

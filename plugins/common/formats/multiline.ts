@@ -1,10 +1,15 @@
-import { type BatchBuilder, type Parser, packed } from "fluentd-ts/plugin";
+import { type BatchBuilder, boolean, type Parser, packed } from "fluentd-ts/plugin";
 import type { RecordRules } from "fluentd-ts/plugin/parsing";
 import type { RubyRegexp } from "fluentd-ts/plugin/regexp";
 import { Captures } from "./captures.js";
 import { Outcome } from "./records.js";
 
 const UNMATCHED_KEY = packed("unmatched_line");
+
+export const unmatchedLines = boolean({
+  default: false,
+  doc: "Whether text that does not match becomes an event with the field `unmatched_line`.",
+});
 
 interface Patterns {
   readonly event: RubyRegexp;

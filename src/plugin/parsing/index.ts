@@ -1,4 +1,5 @@
 // What parsers share: their common parameters, and the rules that those set for each record.
 export { type ParserDefaults, type ParserSettings, parserParams, RecordRules } from "./rules.js";
 export { findByte, findText, isBlank, Splitter, startsWith } from "./split.js";
+export { withTimeout } from "./timeout.js";
 export { packLeadingInteger } from "./types.js";

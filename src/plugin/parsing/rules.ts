@@ -4,13 +4,13 @@ import type { BatchBuilder } from "../../event/builder.js";
 import { contentSize, contentStart, isText, skipValue } from "../../event/codec/scan.js";
 import { Writer } from "../../event/codec/writer.js";
 import { FieldKey } from "../../event/field.js";
-import { limits } from "../../event/limits.js";
-import { LimitError, messageOf } from "../../log/errors.js";
+import { messageOf } from "../../log/errors.js";
 import type { Context } from "../context.js";
 import type { Parser } from "../define.js";
 import { regexp } from "../regexp/index.js";
 import { checkTimeSettings, type TimeDefaults, timeParams } from "../time/params.js";
 import { createTimeParser, type TimeParser } from "../time/parser.js";
+import { withTimeout } from "./timeout.js";
 import { type Conversion, conversionFor } from "./types.js";
 
 export interface ParserDefaults extends TimeDefaults {
@@ -45,6 +45,7 @@ export const parserParams = (defaults: ParserDefaults = {}) => ({
 export type ParserSettings = Values<ReturnType<typeof parserParams>>;
 
 const original = new Writer();
+const asNull: Conversion = (_bytes, _at, out) => out.packNil();
 
 /** Applies those parameters: takes the time out of a record, and converts its values. */
 export class RecordRules {
@@ -140,27 +141,8 @@ export class RecordRules {
     return undefined;
   }
 
-  /** The parser under `timeout`. Only regexps can take more than linear time, so it is their limit. */
+  /** The parser under the configured `timeout`. */
   timed(parser: Parser): Parser {
-    const { timeout } = this.settings;
-    if (timeout === undefined) return parser;
-    const parse: Parser["parse"] = (bytes, start, end, into) => {
-      const usual = limits.regexpTimeout;
-      limits.regexpTimeout = timeout;
-      try {
-        return parser.parse(bytes, start, end, into);
-      } catch (error) {
-        if (!(error instanceof LimitError) || error.limit !== "regexp_timeout") throw error;
-        into.cancel();
-        this.context.count("parse_timeouts");
-        this.context.log.warn("parsing timed out", { timeout, bytes: end - start });
-        return false;
-      } finally {
-        limits.regexpTimeout = usual;
-      }
-    };
-    return { ...parser, parse };
+    return withTimeout(this.settings.timeout, this.context, parser);
   }
 }
-
-const asNull: Conversion = (_bytes, _at, out) => out.packNil();
