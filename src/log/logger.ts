@@ -9,4 +9,6 @@ export type Logger = Record<LogLevel, (message: string, fields?: LogFields) => v
   enabled(level: LogLevel): boolean;
   /** A logger whose lines carry `[id]` and that may have a level of its own. */
   child(options: { id?: string; level?: LogLevel }): Logger;
+  /** Writes bytes as they are to where the log goes. Resolves once the system has them. */
+  write(bytes: Uint8Array): Promise<void>;
 };
