@@ -1,0 +1,8 @@
+#!/usr/bin/env node
+import { catchSignals, closeStrayInspector } from "../daemon/signals.js";
+
+// Loading the rest takes a moment, in which a signal must neither end the process nor open Node's debugger.
+catchSignals();
+const { main } = await import("./daemon/main.js");
+await closeStrayInspector();
+await main(process.argv.slice(2));

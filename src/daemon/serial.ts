@@ -1,0 +1,24 @@
+/** Runs tasks one after another, so that a start, a reload and a stop never interleave. */
+export class Serial {
+  private last: Promise<unknown> = Promise.resolve();
+
+  run<T>(task: () => Promise<T>): Promise<T> {
+    const result = this.last.then(task);
+    this.last = result.catch(() => {});
+    return result;
+  }
+}
+
+/** Like `Promise.all`, but it fails only once every promise has settled. */
+export async function allFinished<T>(promises: readonly Promise<T>[]): Promise<T[]> {
+  await Promise.allSettled(promises);
+  return Promise.all(promises);
+}
+
+/** What `promise` gives, or undefined when that takes longer than `seconds`. */
+export function within<T>(seconds: number, promise: Promise<T>): Promise<T | undefined> {
+  return new Promise((resolve, reject) => {
+    const timer = setTimeout(() => resolve(undefined), Math.min(seconds * 1000, 2 ** 31 - 1));
+    promise.then(resolve, reject).finally(() => clearTimeout(timer));
+  });
+}

@@ -1,0 +1,7 @@
+import { readFileSync } from "node:fs";
+
+/** The folder of the package, seen from dist/src/daemon. */
+export const PACKAGE_ROOT = new URL("../../../", import.meta.url);
+
+export const VERSION: string = JSON.parse(readFileSync(new URL("package.json", PACKAGE_ROOT), "utf8")).version;
+export const FLUENTD_VERSION = "1.19.3";
