@@ -1,5 +1,6 @@
 // Makes X.509 certificates. Import it lazily: the ASN.1 library is needed nowhere else.
 import { generateKeyPair, type KeyObject, randomBytes, sign, X509Certificate } from "node:crypto";
+import { isIP } from "node:net";
 import { promisify } from "node:util";
 import { AsnConvert, OctetString } from "@peculiar/asn1-schema";
 import * as x509 from "@peculiar/asn1-x509";
@@ -8,12 +9,14 @@ import { ConfigError } from "../../log/errors.js";
 type Digest = "sha1" | "sha256" | "sha384" | "sha512";
 
 export interface CertificateOptions {
-  readonly role: "ca" | "server";
+  readonly role: "ca" | "server" | "client";
   readonly keyLength: number;
   readonly country: string;
   readonly state: string;
   readonly locality: string;
   readonly commonName: string;
+  /** Host names and addresses that it is valid for besides the common name. */
+  readonly otherNames?: readonly string[];
   /** Seconds from now. */
   readonly lifetime: number;
   readonly digest: Digest;
@@ -45,19 +48,18 @@ function subjectOf({ country, state, locality, commonName }: CertificateOptions)
   ]);
 }
 
-function extensionsOf({ role, commonName }: CertificateOptions): x509.Extensions {
+function extensionsOf({ role, commonName, otherNames = [] }: CertificateOptions): x509.Extensions {
   const extension = (extnID: string, value: object, critical = false): x509.Extension =>
     new x509.Extension({ extnID, critical, extnValue: new OctetString(AsnConvert.serialize(value)) });
   const all = [extension(x509.id_ce_basicConstraints, new x509.BasicConstraints({ cA: role === "ca" }), true)];
   if (role === "ca") return new x509.Extensions(all);
-  all.push(extension(x509.id_ce_extKeyUsage, new x509.ExtendedKeyUsage([x509.id_kp_serverAuth])));
+  const purpose = role === "server" ? x509.id_kp_serverAuth : x509.id_kp_clientAuth;
+  all.push(extension(x509.id_ce_extKeyUsage, new x509.ExtendedKeyUsage([purpose])));
   // Many clients no longer look at the common name.
-  if (/^[\w.*-]+$/.test(commonName)) {
-    const name = new x509.GeneralName(
-      /^[\d.]+$/.test(commonName) ? { iPAddress: commonName } : { dNSName: commonName },
-    );
-    all.push(extension(x509.id_ce_subjectAltName, new x509.SubjectAlternativeName([name])));
-  }
+  const names = [commonName, ...otherNames]
+    .filter((name) => isIP(name) || /^[\w.*-]+$/.test(name))
+    .map((name) => new x509.GeneralName(isIP(name) ? { iPAddress: name } : { dNSName: name }));
+  if (names.length > 0) all.push(extension(x509.id_ce_subjectAltName, new x509.SubjectAlternativeName(names)));
   return new x509.Extensions(all);
 }
 

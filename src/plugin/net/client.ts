@@ -3,6 +3,7 @@ import { codeOf } from "../../log/errors.js";
 import type { ClientTls } from "./client-tls.js";
 import { atMost, milliseconds } from "./deadline.js";
 import { addressText } from "./port.js";
+import { openTunnel } from "./proxy.js";
 import { KEEPALIVE_IDLE_MS } from "./server.js";
 import { tlsReason } from "./tls-material.js";
 
@@ -10,6 +11,8 @@ export type ConnectOptions = ({ readonly host: string; readonly port: number } |
   readonly tls?: ClientTls;
   /** The name that the server's certificate must have. The default is `host`. */
   readonly serverName?: string;
+  /** An HTTP proxy that tunnels the TLS connection. */
+  readonly proxy?: URL;
   /** Seconds for resolving, connecting and the TLS handshake together. */
   readonly timeout: number;
   /** Ends the attempt. It has no effect on the link afterwards. */
@@ -155,32 +158,44 @@ class SocketLink implements Link {
   }
 }
 
-/** Opens a TCP, TLS or Unix connection that sends keepalive packets. */
-export async function connect(options: ConnectOptions): Promise<Link> {
-  const { tls, signal } = options;
-  const target = "path" in options ? { path: options.path } : { host: options.host, port: options.port };
-  const peer = target.path ?? addressText(target.host, target.port);
-  const secure = await tls?.optionsFor(options.serverName ?? target.host ?? "localhost");
-  const open = secure ? (await import("node:tls")).connect : undefined;
-  signal?.throwIfAborted();
-  const socket = open ? open({ ...secure, ...target }) : connectPlain(target);
-  socket.setNoDelay(true).setKeepAlive(true, KEEPALIVE_IDLE_MS);
+/** Waits until a new socket is connected, and secure if it is a TLS socket. */
+async function established(socket: Socket, peer: string, { timeout, signal }: ConnectOptions): Promise<SocketLink> {
+  const secure = "encrypted" in socket;
   const link = new SocketLink(socket, peer);
   const abort = (): void => link.destroy(signal?.reason);
   signal?.addEventListener("abort", abort);
+  if (signal?.aborted) abort();
   try {
-    await link.phase(secure ? "the TLS handshake" : "the connection", options.timeout, (done) =>
+    await link.phase(secure ? "the TLS handshake" : "the connection", timeout, (done) =>
       socket.once(secure ? "secureConnect" : "connect", done),
     );
+    socket.setNoDelay(true).setKeepAlive(true, KEEPALIVE_IDLE_MS);
     return link;
   } catch (error) {
-    // One attempt for each address of the name.
+    // It holds one attempt for each address of the name.
     if (error instanceof AggregateError) throw error.errors[0];
     if (!("authorizationError" in socket && socket.authorizationError)) throw error;
     throw new Error(`the certificate of ${peer} is refused: ${tlsReason(error)}`);
   } finally {
     signal?.removeEventListener("abort", abort);
   }
+}
+
+/** Opens a TCP, TLS or Unix connection that sends keepalive packets. */
+export async function connect(options: ConnectOptions): Promise<Link> {
+  const { tls, proxy } = options;
+  const target = "path" in options ? { path: options.path } : { host: options.host, port: options.port };
+  const peer = target.path ?? addressText(target.host, target.port);
+  if (!tls) {
+    if (proxy) throw new TypeError("only TLS connections go through a proxy");
+    return established(connectPlain(target), peer, options);
+  }
+  const secure = await tls.optionsFor(options.serverName ?? target.host ?? "localhost");
+  const { connect: connectSecure } = await import("node:tls");
+  if (!proxy) return established(connectSecure({ ...secure, ...target }), peer, options);
+  const toProxy = connectPlain(Number(proxy.port || 80), proxy.hostname.replace(/^\[(.*)\]$/, "$1"));
+  await openTunnel(await established(toProxy, proxy.host, options), proxy, peer, options.timeout);
+  return established(connectSecure({ ...secure, socket: toProxy }), peer, options);
 }
 
 /** Sends one datagram. With `replyTimeout`, in seconds, it waits for an answer and returns it. */

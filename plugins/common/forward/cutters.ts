@@ -1,0 +1,172 @@
+// Cuts a stream into whole MessagePack or JSON values. Each byte is looked at a bounded number of times,
+// however small the pieces are.
+import {
+  contentSize,
+  contentStart,
+  INCOMPLETE,
+  isArray,
+  isMap,
+  isText,
+  MALFORMED,
+  scanValue,
+  skipValue,
+} from "fluentd-ts/plugin";
+
+const NOTHING: Buffer = Buffer.alloc(0);
+/** Room for the options that follow a Forward payload. */
+const SLACK = 256;
+
+export abstract class Cutter {
+  /** The value that `cut` last finished, unless it was discarded. */
+  bytes = NOTHING;
+  start = 0;
+  end = 0;
+  /** Whether `bytes` were allocated for this value alone, so that they may be kept. */
+  owned = false;
+  /** The bytes that have come of an unfinished value. */
+  size = 0;
+  /** Set from `discard` until the next value begins. */
+  discarded = false;
+  /** A declared length up to this is believed, and allocated in one go. */
+  trustedSize = 0;
+  private store = NOTHING;
+
+  /** Goes on through a value. Returns the offset just past it, INCOMPLETE or MALFORMED. */
+  protected abstract advance(bytes: Buffer, start: number, end: number): number;
+
+  /** The least size that the unfinished value will have. */
+  get expected(): number {
+    return this.size;
+  }
+
+  get held(): Buffer {
+    return this.store.subarray(0, this.size);
+  }
+
+  /** Like `advance`, and keeps a copy of an unfinished value. */
+  cut(bytes: Buffer, start: number, end: number): number {
+    const begins = this.size === 0;
+    if (begins) this.discarded = false;
+    const after = this.advance(bytes, start, end);
+    if (after === MALFORMED) return after;
+    this.owned = !begins || after === INCOMPLETE;
+    if (!this.owned) {
+      this.bytes = bytes;
+      this.start = start;
+      this.end = after;
+      return after;
+    }
+    this.hold(bytes, start, after === INCOMPLETE ? end : after);
+    if (after === INCOMPLETE) return after;
+    this.bytes = this.store;
+    this.start = 0;
+    this.end = this.size;
+    this.store = NOTHING;
+    this.size = 0;
+    return after;
+  }
+
+  private hold(bytes: Buffer, start: number, end: number): void {
+    const before = this.size;
+    this.size += end - start;
+    if (this.discarded) return;
+    if (this.size > this.store.length) {
+      const declared = this.expected <= this.trustedSize ? this.expected : 0;
+      const larger = Buffer.allocUnsafeSlow(Math.max(declared, this.size, 2 * before) + SLACK);
+      this.store.copy(larger, 0, 0, before);
+      this.store = larger;
+    }
+    bytes.copy(this.store, before, start, end);
+  }
+
+  /** Passes over the rest of the unfinished value without keeping it. */
+  discard(): void {
+    this.discarded = true;
+    this.store = NOTHING;
+  }
+
+  /** Lets go of the finished value, which an idle connection would otherwise keep in memory. */
+  forget(): void {
+    this.bytes = NOTHING;
+  }
+}
+
+/** Unfinished values that one piece is scanned for as a whole before the cutter goes header by header. */
+const WHOLE_ATTEMPTS = 4;
+
+export class PackCutter extends Cutter {
+  private valuesLeft = 0;
+  private bytesToSkip = 0;
+  /** Long enough for any value of fixed size. */
+  private readonly header = new Uint8Array(18);
+  private headerSize = 0;
+
+  override get expected(): number {
+    return this.size + this.bytesToSkip + this.valuesLeft;
+  }
+
+  protected advance(bytes: Buffer, start: number, end: number): number {
+    if (this.size === 0) this.valuesLeft = 1;
+    for (let at = start, attempts = WHOLE_ATTEMPTS; ; ) {
+      const skipped = Math.min(this.bytesToSkip, end - at);
+      at += skipped;
+      this.bytesToSkip -= skipped;
+      if (this.valuesLeft === 0 && this.bytesToSkip === 0) return at;
+      if (at === end) return INCOMPLETE;
+      if (this.headerSize === 0 && attempts > 0) {
+        const after = scanValue(bytes, at, end);
+        if (after === MALFORMED) return after;
+        if (after >= 0) {
+          at = after;
+          this.valuesLeft--;
+          continue;
+        }
+        attempts--;
+      }
+      if (!this.addToHeader(bytes[at++])) return MALFORMED;
+    }
+  }
+
+  private addToHeader(byte: number): boolean {
+    const { header } = this;
+    header[this.headerSize++] = byte;
+    const type = header[0];
+    if (type === 0xc1) return false;
+    if (type < 0xe0 && this.headerSize < contentStart(header, 0)) return true;
+    this.headerSize = 0;
+    this.valuesLeft--;
+    if (isMap(header, 0)) this.valuesLeft += 2 * contentSize(header, 0);
+    else if (isArray(header, 0)) this.valuesLeft += contentSize(header, 0);
+    else if (isText(header, 0)) this.bytesToSkip = contentSize(header, 0);
+    else if (type >= 0xc7 && type <= 0xc9) this.bytesToSkip = contentSize(header, 0) + 1;
+    else this.bytesToSkip = skipValue(header, 0) - 1;
+    return true;
+  }
+}
+
+/** Finds where a JSON value ends, without checking its grammar. Skip the white space before a value first. */
+export class JsonCutter extends Cutter {
+  private depth = 0;
+  private inString = false;
+  private escaped = false;
+
+  protected advance(bytes: Buffer, start: number, end: number): number {
+    for (let at = start; at < end; at++) {
+      const byte = bytes[at];
+      if (this.inString) {
+        if (this.escaped) this.escaped = false;
+        else if (byte === 0x5c) this.escaped = true;
+        else if (byte === 0x22) this.inString = false;
+        if (!this.inString && this.depth === 0) return at + 1;
+        continue;
+      }
+      const opens = byte === 0x5b || byte === 0x7b;
+      const inBareWord = this.depth === 0 && (at > start || this.size > 0);
+      if (inBareWord && (opens || byte <= 0x20 || byte === 0x22)) return at;
+      if (opens) this.depth++;
+      else if (byte === 0x22) this.inString = true;
+      else if ((byte === 0x5d || byte === 0x7d) && --this.depth <= 0) return this.depth < 0 ? MALFORMED : at + 1;
+    }
+    return INCOMPLETE;
+  }
+}
