@@ -8,6 +8,10 @@ export interface Attribute {
   readonly useDefault?: boolean;
   /** Supplied by a plugin's defaults or a v0.12 rewrite, so not worth a warning when nothing reads it. */
   readonly implied?: boolean;
+  /** Supplied by a plugin's defaults, not written by the user in any form. */
+  readonly defaulted?: boolean;
+  /** Set by YAML for a number, boolean or list: the value is JSON, not text. */
+  readonly typed?: boolean;
   /** Set when the parameter's declaration is read; the configuration dump masks it. */
   secret?: boolean;
 }
@@ -43,7 +47,7 @@ export function withDefaults(element: Element, defaults: Readonly<Record<string,
   const attributes = new Map(element.attributes);
   for (const [name, value] of Object.entries(defaults)) {
     if (attributes.get(name)?.useDefault ?? !attributes.has(name)) {
-      attributes.set(name, { value, position: element.position, implied: true });
+      attributes.set(name, { value, position: element.position, implied: true, defaulted: true });
     }
   }
   return { ...element, attributes };

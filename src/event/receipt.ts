@@ -7,6 +7,10 @@ export interface Receipt {
   readonly accepted: Promise<void>;
   /** Synced to a file buffer, delivered, or dropped on purpose. Positions, cursors and offsets wait for it. */
   readonly safe: Promise<void>;
+  /** Set as soon as it is known that `accepted` rejects, which is often when `emit` returns. */
+  readonly failure?: Error;
+  /** Once accepted: why some events were dropped for good, as for their size. Offering them again is no use. */
+  readonly refusal?: Error;
 }
 
 /** A claim on a receipt: it reaches a moment only when every hold on it has. */
@@ -22,40 +26,62 @@ export interface Hold {
 
 export const SETTLED_RECEIPT: Receipt = { accepted: Promise.resolve(), safe: Promise.resolve() };
 
-/** A count of unfinished holds. Its promise is made on demand, since most are never asked for. */
+/**
+ * A count of unfinished holds. Nothing subscribes to anything until the promise is asked for, so a source
+ * that never awaits `safe` leaves nothing behind in a memory buffer.
+ */
 class Moment {
   pending = 0;
-  private failure: { error: unknown } | undefined;
+  failure: Error | undefined;
+  private subscriptions: (() => void)[] | undefined;
   private waiter: { promise: Promise<void>; resolve(): void; reject(error: unknown): void } | undefined;
 
   get promise(): Promise<void> {
     if (!this.waiter) {
       let resolve!: () => void;
       let reject!: (error: unknown) => void;
-      const promise = new Promise<void>((...settlers) => {
-        [resolve, reject] = settlers;
+      const promise = new Promise<void>((fulfil, fail) => {
+        resolve = fulfil;
+        reject = fail;
       });
       promise.catch(() => {});
       this.waiter = { promise, resolve, reject };
+      for (const subscribe of this.subscriptions ?? []) subscribe();
+      this.subscriptions = undefined;
       this.notify();
     }
     return this.waiter.promise;
   }
 
-  reach(failure?: { error: unknown }): void {
+  reach(failure?: Error): void {
     this.pending--;
     this.failure ??= failure;
     this.notify();
   }
 
+  reachWith(other: () => Promise<void>): void {
+    const subscribe = (): void => {
+      other().then(
+        () => this.reach(),
+        (error) => this.reach(asError(error)),
+      );
+    };
+    if (this.waiter) subscribe();
+    else if (this.subscriptions) this.subscriptions.push(subscribe);
+    else this.subscriptions = [subscribe];
+  }
+
   private notify(): void {
-    if (this.failure) this.waiter?.reject(this.failure.error);
+    if (this.failure) this.waiter?.reject(this.failure);
     else if (this.pending === 0) this.waiter?.resolve();
   }
 }
 
+const asError = (error: unknown): Error => (error instanceof Error ? error : new Error(String(error)));
+
 class Claim implements Hold {
   constructor(
+    private readonly owner: OpenReceipt,
     private acceptance: Moment | undefined,
     private safety: Moment | undefined,
   ) {}
@@ -72,21 +98,28 @@ class Claim implements Hold {
   }
 
   fail(error: unknown): void {
-    this.acceptance?.reach({ error });
-    this.safety?.reach({ error });
+    this.acceptance?.reach(asError(error));
+    this.safety?.reach(asError(error));
     this.acceptance = undefined;
     this.safety = undefined;
   }
 
   follow(receipt: Receipt): void {
-    const fail = (error: unknown): void => this.fail(error);
-    receipt.accepted.then(() => this.accept(), fail);
-    receipt.safe.then(() => this.release(), fail);
+    if (receipt.failure) this.fail(receipt.failure);
+    if (receipt === SETTLED_RECEIPT) this.release();
+    this.acceptance?.reachWith(async () => {
+      await receipt.accepted;
+      this.owner.refusal ??= receipt.refusal;
+    });
+    this.safety?.reachWith(() => receipt.safe);
+    this.acceptance = undefined;
+    this.safety = undefined;
   }
 }
 
 /** A receipt that is settled by the holds taken on it. Take the first before anyone awaits it. */
 export class OpenReceipt implements Receipt {
+  refusal: Error | undefined;
   private readonly acceptance = new Moment();
   private readonly safety = new Moment();
 
@@ -98,9 +131,13 @@ export class OpenReceipt implements Receipt {
     return this.safety.promise;
   }
 
+  get failure(): Error | undefined {
+    return this.acceptance.failure;
+  }
+
   hold(): Hold {
     this.acceptance.pending++;
     this.safety.pending++;
-    return new Claim(this.acceptance, this.safety);
+    return new Claim(this, this.acceptance, this.safety);
   }
 }

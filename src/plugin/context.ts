@@ -57,6 +57,9 @@ export interface Context extends Emitter {
 
   /** An emitter into `<label name>`, or the top level for `@ROOT`. Ask in `create`, so that it is checked. */
   label(name: string): Emitter;
+  hasLabel(name: string): boolean;
+  /** Builds a plugin within this one from an element of its own making. Call it in `create`. */
+  nest(kind: PluginKind, element: Element): Promise<unknown>;
   /** Sends events to `<label @ERROR>`; without one, they are logged and counted as dropped. */
   emitError(batch: Batch, error: unknown): Receipt;
   /** Counts and logs events that go nowhere. `reason` is a fixed snake_case word. */

@@ -4,12 +4,13 @@ import type { Batch, EventCursor } from "../event/batch.js";
 import type { BatchBuilder } from "../event/builder.js";
 import type { Writer } from "../event/codec/writer.js";
 import type { Hold } from "../event/receipt.js";
-import type { Context, OutputContext, PluginKind } from "./context.js";
+import type { Context, Emitter, OutputContext, PluginKind } from "./context.js";
 
 /**
  * `create` only checks and prepares, since a dry run and a reload call it too; sockets and files are opened
- * in `start`. Outputs start first, then filters, then inputs. At the end inputs `stop`, then filters and
- * outputs; buffers flush; then everything is closed, which is the time to save positions.
+ * in `start`. Outputs start first, then filters, then inputs. At the end inputs `stop`, then filters;
+ * buffers flush; outputs `stop`; what that emitted is flushed; then everything is closed, which is the time
+ * to save positions.
  */
 export interface Lifecycle {
   start?(): unknown;
@@ -25,11 +26,16 @@ export interface Transit {
   reject(event: EventCursor, error: unknown): void;
 }
 
+export interface FilterTransit extends Transit {
+  /** Emits into the rest of this tag's route, with a receipt of its own. It stays usable, also in `stop`. */
+  readonly onward: Emitter;
+}
+
 export type Input = Lifecycle;
 
 export interface Filter extends Lifecycle {
   /** Returns the events that go on. Batches of a tag stay in order even when it returns a promise. */
-  filter(batch: Batch, transit: Transit): Batch | Promise<Batch>;
+  filter(batch: Batch, transit: FilterTransit): Batch | Promise<Batch>;
 }
 
 export interface Output extends Lifecycle {
@@ -79,6 +85,13 @@ export interface Definition<Instance = unknown, D extends Declarations = Declara
   readonly params: D;
   /** Set when the plugin cannot run in several workers at once, as in_tail cannot. */
   readonly singleWorker?: boolean;
+  /**
+   * Set on an input whose events can wait where they are, as in a file. A full buffer then delays its
+   * receipts instead of failing them, so that nothing is offered twice to the outputs that had room.
+   */
+  readonly patient?: boolean;
+  /** Set when the parameters that it does not declare go to a plugin that it makes with `context.nest`. */
+  readonly passesParamsOn?: boolean;
   create(params: Values<D>, context: C): Instance | Promise<Instance>;
 }
 

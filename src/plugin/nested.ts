@@ -2,6 +2,8 @@
 import type { Scope, Section } from "../config/declaration.js";
 import { type Element, withDefaults } from "../config/element.js";
 import { scopeOf } from "../config/read-params.js";
+import type { Batch } from "../event/batch.js";
+import type { Receipt } from "../event/receipt.js";
 import type { Emitter, PluginKind } from "./context.js";
 import type { Formatter, Parser } from "./define.js";
 
@@ -73,6 +75,8 @@ export const optionalFormatterSection = (options: NestedOptions = {}): Section<F
 /** An output inside another, with its own buffer. The daemon starts and stops it. */
 export interface Store extends Emitter {
   readonly element: Element;
+  /** Like `emit`, but a full buffer fails the receipt even if the source could wait. */
+  offer(batch: Batch): Receipt;
 }
 
 export const storeSections = (doc: string): Section<Store[]> => pluginSections("output", { name: "store", doc });

@@ -1,0 +1,140 @@
+// What out_file and secondary_file share: from a chunk to a file that holds it.
+import { accessSync, constants, existsSync, statSync } from "node:fs";
+import fs from "node:fs/promises";
+import { basename, dirname, resolve, sep } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
+import {
+  type Chunk,
+  type Compression,
+  codeOf,
+  messageOf,
+  type OutputContext,
+  UnrecoverableError,
+} from "fluentd-ts/plugin";
+import { compressBlocks } from "fluentd-ts/plugin/compression";
+import { disk, makeFolder, type Release, tryLockOnHost, unlessMissing } from "fluentd-ts/plugin/files";
+import { appendContent, type Content, mendUnfinished } from "./append.js";
+
+/** With these errors, a name that came from an event will never work. */
+const HOPELESS_NAMES = ["ENAMETOOLONG", "ENOTDIR", "EISDIR", "EEXIST", "EILSEQ", "ELOOP"];
+const LOCK_POLL_MS = 5;
+
+export interface Target {
+  /** The path as configured, with its placeholders. */
+  readonly template: string;
+  readonly compression: Compression;
+  /** Compress anew even if the buffer has done it. */
+  readonly recompress?: boolean;
+}
+
+/** The folder that comes before the first placeholder. */
+const fixedFolder = (template: string, placeholder: RegExp): string =>
+  resolve(dirname(`${template.split(placeholder)[0]}x`));
+
+async function realLocation(path: string): Promise<string> {
+  const real = await unlessMissing(fs.realpath(path));
+  if (real !== undefined) return real;
+  if (await unlessMissing(fs.lstat(path))) throw new UnrecoverableError(`${path} is a symlink to nothing`);
+  return resolve(await realLocation(dirname(path)), basename(path));
+}
+
+export class ChunkFiles {
+  private readonly busy = new Map<string, Promise<unknown>>();
+  private readonly hasEventData: boolean;
+
+  constructor(
+    private readonly target: Target,
+    private readonly context: OutputContext,
+  ) {
+    this.hasEventData = /\$\{(?!chunk_id)/.test(target.template);
+  }
+
+  /** Refuses the parameter `name` when nothing could be written under it. */
+  checkWritable(name: string): void {
+    let folder = fixedFolder(this.target.template, /\$\{|%|\*/);
+    while (!existsSync(folder)) folder = dirname(folder);
+    try {
+      if (!statSync(folder).isDirectory()) throw new Error("it is not a folder");
+      accessSync(folder, constants.W_OK);
+    } catch (error) {
+      this.context.refuse(`${folder} cannot be written: ${messageOf(error)}`, name);
+    }
+  }
+
+  append(chunk: Chunk, path: string): Promise<void> {
+    const { file_permission, fsync } = this.context.system;
+    return this.write(chunk, path, (content) =>
+      appendContent(disk.open(path, "a", file_permission), path, path, content, fsync),
+    );
+  }
+
+  /** Writes to the first of `pathOf(0)`, `pathOf(1)`... that does not exist. */
+  create(chunk: Chunk, pathOf: (index: number) => string): Promise<void> {
+    const { file_permission, fsync } = this.context.system;
+    const family = pathOf(0);
+    return this.write(chunk, family, async (content) => {
+      const taken = new Set(await fs.readdir(dirname(family)));
+      for (let index = 0; ; index++) {
+        const path = pathOf(index);
+        if (dirname(path) !== dirname(family)) await this.makeFolderOf(path);
+        else if (taken.has(basename(path))) continue;
+        try {
+          return await appendContent(disk.open(path, "ax", file_permission), path, family, content, fsync);
+        } catch (error) {
+          if (codeOf(error) === "EEXIST") continue;
+          await fs.unlink(path).catch(() => {});
+          throw error;
+        }
+      }
+    });
+  }
+
+  private makeFolderOf(path: string): Promise<void> {
+    const { dir_permission, fsync } = this.context.system;
+    return makeFolder(dirname(path), { mode: dir_permission, sync: fsync });
+  }
+
+  private async write(chunk: Chunk, family: string, work: (content: Content) => Promise<void>): Promise<void> {
+    const content = this.contentOf(chunk);
+    try {
+      if (this.hasEventData) await this.confine(family);
+      await this.makeFolderOf(family);
+      await this.alone(family, async () => {
+        await mendUnfinished(family, content, this.context);
+        await work(content);
+      });
+    } catch (error) {
+      throw this.hasEventData && HOPELESS_NAMES.includes(codeOf(error) ?? "")
+        ? new UnrecoverableError(messageOf(error))
+        : error;
+    }
+  }
+
+  private contentOf(chunk: Chunk): Content {
+    const { compression, recompress } = this.target;
+    if (compression === "text") return { compression, blocks: () => chunk.blocks() };
+    if (compression === chunk.compression && !recompress) return { compression, blocks: () => chunk.storedBlocks() };
+    return { compression, blocks: () => compressBlocks(compression, chunk.blocks()) };
+  }
+
+  private async confine(path: string): Promise<void> {
+    const prefix = await realLocation(fixedFolder(this.target.template, /\$\{|%/));
+    const real = await realLocation(resolve(path));
+    if (!real.startsWith(prefix.endsWith(sep) ? prefix : prefix + sep)) {
+      throw new UnrecoverableError(`${path} leads out of ${prefix}`);
+    }
+  }
+
+  /** One write at a time per file, among all outputs and workers. */
+  private alone(path: string, work: () => Promise<void>): Promise<void> {
+    const turn = Promise.allSettled([this.busy.get(path)]).then(async () => {
+      let release: Release | undefined = await tryLockOnHost(path);
+      while (!release) release = await sleep(LOCK_POLL_MS).then(() => tryLockOnHost(path));
+      await work().finally(release);
+    });
+    this.busy.set(path, turn);
+    return turn.finally(() => {
+      if (this.busy.get(path) === turn) this.busy.delete(path);
+    });
+  }
+}

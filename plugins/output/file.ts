@@ -1,0 +1,113 @@
+import { mkdirSync, renameSync, rmSync, symlinkSync } from "node:fs";
+import { dirname, relative, resolve } from "node:path";
+import {
+  boolean,
+  type Chunk,
+  defineOutput,
+  formatterSection,
+  type OutputContext,
+  oneOf,
+  string,
+  type Values,
+} from "fluentd-ts/plugin";
+import { injectSection } from "fluentd-ts/plugin/fields";
+import { ChunkFiles } from "../common/files/chunk-files.js";
+
+const INDEX = "_**";
+const COMPRESSED_SUFFIX = { text: "", gzip: ".gz", zstd: ".zstd" };
+
+const params = {
+  path: string({ doc: "The start of the file name, with placeholders. A `*` marks where time and index go." }),
+  add_path_suffix: boolean({ default: true, doc: "End the name with `path_suffix`." }),
+  path_suffix: string({ default: ".log", doc: "The ending of the name." }),
+  append: boolean({ default: false, doc: "Add each chunk to one file, instead of a new file with the next index." }),
+  compress: oneOf(["text", "gz", "gzip", "zstd"], { default: "text", doc: "How files are compressed." }),
+  recompress: boolean({ default: false, doc: "Compress a chunk anew even if the buffer has compressed it." }),
+  symlink_path: string({
+    optional: true,
+    doc: "A symlink that is kept pointing at the newest chunk file being filled.",
+  }),
+  symlink_path_use_relative: boolean({ default: false, doc: "Make that symlink relative." }),
+  time_slice_format: string({
+    optional: true,
+    doc: "The v0.12 way to give the time in the name, and with it the `timekey`.",
+  }),
+  format: formatterSection({ defaults: { "@type": "out_file" } }),
+  inject: injectSection(),
+};
+
+type Params = Values<typeof params>;
+
+function timeFormatFor(timekey: number): string {
+  return timekey < 60 ? "%Y%m%d%H%M%S" : timekey < 3600 ? "%Y%m%d%H%M" : timekey < 86400 ? "%Y%m%d%H" : "%Y%m%d";
+}
+
+function pathTemplate(
+  { path, append, add_path_suffix, path_suffix, time_slice_format }: Params,
+  context: OutputContext,
+): string {
+  const { timekey } = context.chunking;
+  const index = append ? "" : INDEX;
+  const suffix = add_path_suffix ? path_suffix : "";
+  if (timekey === undefined) {
+    if (path.includes("*")) context.refuse('a "path" with * needs the chunk key "time"', "path");
+    return path + index + suffix;
+  }
+  const time = time_slice_format ?? timeFormatFor(timekey);
+  if (path.includes("*")) return path.replaceAll("*", () => time + index);
+  const directives = time_slice_format === undefined ? (time.match(/../g) ?? []) : [];
+  const missing = directives.filter((directive) => !path.includes(directive));
+  if (missing.length === directives.length) return `${path}.${time}${index}${suffix}`;
+  if (missing.length > 0)
+    context.refuse(`"path" lacks ${missing.join(", ")} for a timekey of ${timekey} seconds`, "path");
+  return path + index + suffix;
+}
+
+function symlinkKeeper({ symlink_path, symlink_path_use_relative }: Params, context: OutputContext) {
+  if (symlink_path === undefined) return undefined;
+  if (context.isSecondary) context.refuse('"symlink_path" cannot be used in <secondary>', "symlink_path");
+  const template = context.chunking.template("symlink_path", symlink_path, { check: "none" });
+  let newestSlice = -Infinity;
+  return (chunk: Chunk, file: string | undefined): void => {
+    if (file === undefined || (chunk.timekey ?? 0) < newestSlice) return;
+    newestSlice = chunk.timekey ?? 0;
+    try {
+      const link = template.expand(chunk);
+      const draft = `${link}.${process.pid}`;
+      mkdirSync(dirname(link), { recursive: true, mode: context.system.dir_permission });
+      rmSync(draft, { force: true });
+      symlinkSync(symlink_path_use_relative ? relative(dirname(link), file) : resolve(file), draft);
+      renameSync(draft, link);
+    } catch (error) {
+      context.log.warn("could not update symlink_path", { error });
+    }
+  };
+}
+
+export default defineOutput({
+  type: "file",
+  summary: "Writes events to files.",
+  params,
+  buffer: { keys: ["time"], defaults: { "@type": "file", timekey: "1d" }, pathFrom: "path" },
+  create(values, context) {
+    const { append, recompress, format, inject } = values;
+    const compression = values.compress === "gz" ? "gzip" : values.compress;
+    const text = pathTemplate(values, context) + COMPRESSED_SUFFIX[compression];
+    const check = context.isSecondary ? "known" : "exact";
+    context.chunking.template("path", text, { check });
+    // Expanded in parts, so that event data cannot pass for the place of the index.
+    const parts = text.split(INDEX).map((part) => context.chunking.template("path", part, { check: "none" }));
+    const files = new ChunkFiles({ template: text, compression, recompress }, context);
+    files.checkWritable("path");
+    return {
+      format: (event, out) => format.format(inject.apply(event), out),
+      chunkStaged: symlinkKeeper(values, context),
+      write(chunk) {
+        const expanded = parts.map((part) => part.expand(chunk));
+        return append
+          ? files.append(chunk, expanded.join(INDEX))
+          : files.create(chunk, (index) => expanded.join(`_${index}`));
+      },
+    };
+  },
+});

@@ -1,0 +1,282 @@
+import { OpenReceipt } from "../event/receipt.js";
+import { BufferOverflowError, messageOf } from "../log/errors.js";
+import type { Backup } from "./backup.js";
+import { ChunkQueue } from "./chunk-queue.js";
+import { isExhaustion } from "./disk.js";
+import { type Piece, recordEnds, slicePiece } from "./divide.js";
+import { type Destinations, Flusher } from "./flusher.js";
+import type { BufferHost } from "./host.js";
+import type { KeySet } from "./keys.js";
+import { memoryLimit, memoryPressure, memoryUsers } from "./memory-budget.js";
+import type { BufferSettings } from "./params.js";
+import { type Entry, Slot, type SlotOwner } from "./slot.js";
+import type { ChunkStore, StoredChunk } from "./stored-chunk.js";
+
+/** What a chunk costs in memory besides its content. */
+const CHUNK_OVERHEAD = 2048;
+/** After a failed write, how many milliseconds pass before the disk is tried again. */
+const DISK_PAUSE = 250;
+
+export interface BufferParts {
+  readonly settings: BufferSettings;
+  readonly keys: KeySet;
+  readonly store: ChunkStore;
+  readonly host: BufferHost;
+  readonly backup: Backup;
+  readonly destinations: Destinations;
+  onStaged?(chunk: StoredChunk): void;
+}
+
+/** Admits events into chunks, within the limits. */
+export class ChunkBuffer implements SlotOwner {
+  readonly queue: ChunkQueue;
+  readonly flusher: Flusher;
+  /** Bytes in all chunks, committed or about to be. */
+  size = 0;
+  /** Entries that wait for room, oldest first. */
+  private blocked: Entry[] = [];
+  private diskError: unknown;
+  private recheck: NodeJS.Timeout | undefined;
+  private stopping = false;
+  private draining = false;
+  private closed = false;
+
+  constructor(private readonly parts: BufferParts) {
+    const { settings, keys, host, destinations, backup } = parts;
+    this.queue = new ChunkQueue(settings, keys, host, () => this.flusher.wake());
+    this.flusher = new Flusher(this.queue, settings, host, destinations, backup, (slot) => this.purge(slot));
+  }
+
+  get memoryUsed(): number {
+    return this.size + this.queue.length * CHUNK_OVERHEAD;
+  }
+
+  get blockedCount(): number {
+    return this.blocked.length;
+  }
+
+  /** Takes over the chunks that an earlier run left. Nothing is delivered before `start`. */
+  async open(): Promise<void> {
+    const { store, settings } = this.parts;
+    const { staged, queued } = await store.open();
+    if (!store.persistent) memoryUsers.add(this);
+    for (const chunk of queued) this.queue.queued.push(new Slot(chunk, this));
+    for (const chunk of staged) {
+      const slot = new Slot(chunk, this);
+      if (settings.flush_mode === "immediate" || this.isFull(slot)) this.queue.enqueue(slot);
+      else this.queue.stage(slot);
+    }
+  }
+
+  start(): void {
+    this.queue.start();
+    this.flusher.start();
+  }
+
+  /** Takes all the pieces of a batch, or none. */
+  append(pieces: readonly Piece[], receipt: OpenReceipt, patient: boolean): void {
+    const entries = pieces.map((piece) => ({ piece, hold: receipt.hold(), patient }));
+    const obstacle = this.blocked.length > 0 ? (this.obstacle() ?? "earlier events wait for room") : this.makeRoom();
+    if (obstacle) this.overflow(entries, obstacle);
+    else for (const entry of entries) this.place(entry);
+    if (!obstacle && this.queue.queued.length > 0) this.flusher.wake();
+  }
+
+  /** Why no more events fit now, if so. */
+  private obstacle(): string | undefined {
+    const { settings, store, host } = this.parts;
+    if (this.closed) return "the output has stopped";
+    if (this.diskError) return `the buffer cannot be written: ${messageOf(this.diskError)}`;
+    // What is in flight at a stop is little, and better stored than refused.
+    if (this.stopping) return undefined;
+    if (this.size >= settings.total_limit_size) return "buffer space has too many data (limit: total_limit_size)";
+    const pressure = store.persistent ? "none" : memoryPressure(this, memoryLimit(host.system));
+    if (pressure !== "none" && this.queue.queued.length === 0) this.queue.enqueueAll();
+    return pressure === "full" ? "memory buffers hold too much (limit: memory_buffer_limit)" : undefined;
+  }
+
+  private makeRoom(): string | undefined {
+    const { settings, host } = this.parts;
+    let obstacle = this.obstacle();
+    while (obstacle && settings.overflow_action === "drop_oldest_chunk" && !this.diskError && !this.closed) {
+      const oldest = this.queue.take();
+      if (!oldest) break;
+      this.dropChunk(oldest);
+      host.count("drop_oldest_chunk_count");
+      obstacle = this.obstacle();
+    }
+    return obstacle;
+  }
+
+  private dropChunk(slot: Slot): void {
+    const fields = { chunk_id: slot.chunk.id };
+    this.parts.host.drop(
+      slot.count,
+      "buffer_overflow",
+      "dropping oldest chunk to make space after buffer overflow",
+      fields,
+    );
+    void this.purge(slot);
+  }
+
+  private overflow(entries: Entry[], obstacle: string): void {
+    const { host, settings } = this.parts;
+    const waits = (entry: Entry): boolean => !this.stopping && (entry.patient || settings.overflow_action === "block");
+    host.count("overflow_count");
+    host.log.warn("failed to write data into buffer by buffer overflow", {
+      action: settings.overflow_action,
+      cause: obstacle,
+    });
+    const error = new BufferOverflowError(obstacle);
+    for (const entry of entries) {
+      if (waits(entry)) this.blocked.push(entry);
+      else entry.hold.fail(error);
+    }
+    if (this.blocked.length > 0) this.recheckLater();
+  }
+
+  // Room also comes from outside: from the disk, and from other memory buffers.
+  private recheckLater(): void {
+    this.recheck ??= setTimeout(() => {
+      this.recheck = undefined;
+      this.diskError = undefined;
+      this.admitBlocked();
+    }, DISK_PAUSE);
+  }
+
+  private admitBlocked(): void {
+    while (this.blocked.length > 0 && !this.makeRoom()) this.place(this.blocked.shift() as Entry);
+    if (this.blocked.length > 0) this.recheckLater();
+  }
+
+  private isFull({ size, count }: Slot): boolean {
+    const { chunk_limit_size, chunk_limit_records, chunk_full_threshold } = this.parts.settings;
+    return size >= chunk_limit_size * chunk_full_threshold || count >= chunk_limit_records * chunk_full_threshold;
+  }
+
+  private fits(piece: Piece, slot?: Slot): boolean {
+    const { chunk_limit_size, chunk_limit_records } = this.parts.settings;
+    return (
+      (slot?.size ?? 0) + piece.bytes.length <= chunk_limit_size &&
+      (slot?.count ?? 0) + piece.count <= chunk_limit_records
+    );
+  }
+
+  private place(entry: Entry): void {
+    const { piece } = entry;
+    const { queue } = this;
+    const staged = queue.staged.get(piece.identity);
+    if (this.fits(piece, staged)) {
+      this.fill(staged, entry);
+    } else if (staged && !piece.ends && this.fits(piece)) {
+      // Plain entries move to a new chunk whole, which spares reading them.
+      queue.enqueue(staged);
+      this.fill(undefined, entry);
+    } else {
+      this.spread(entry);
+    }
+  }
+
+  private spread({ piece, hold, patient }: Entry): void {
+    const { chunk_limit_size, chunk_limit_records } = this.parts.settings;
+    const ends = recordEnds(piece);
+    const whole = new OpenReceipt();
+    for (let from = 0; from < piece.count; ) {
+      const staged = this.queue.staged.get(piece.identity);
+      const lastByte = (ends[from - 1] ?? 0) + chunk_limit_size - (staged?.size ?? 0);
+      const lastRecord = Math.min(piece.count, from + chunk_limit_records - (staged?.count ?? 0));
+      let to = from;
+      while (to < lastRecord && ends[to] <= lastByte) to++;
+      if (to === from && staged) {
+        this.queue.enqueue(staged);
+        continue;
+      }
+      to = Math.max(to, from + 1);
+      this.fill(staged, { piece: slicePiece(piece, ends, from, to), hold: whole.hold(), patient });
+      from = to;
+    }
+    hold.follow(whole);
+  }
+
+  private fill(staged: Slot | undefined, entry: Entry): void {
+    const { store, settings } = this.parts;
+    const slot = staged ?? new Slot(store.create(entry.piece.key), this);
+    slot.add(entry);
+    if (settings.flush_mode === "immediate" || this.draining || this.isFull(slot)) this.queue.enqueue(slot);
+    else if (!staged) this.queue.stage(slot);
+  }
+
+  resized(growth: number): void {
+    this.size += growth;
+  }
+
+  firstWritten(chunk: StoredChunk): void {
+    this.parts.onStaged?.(chunk);
+  }
+
+  writeFailed(slot: Slot, entries: Entry[], error: unknown): void {
+    const { settings } = this.parts;
+    if (isExhaustion(error)) {
+      // Delivering is the only way to free space.
+      this.diskError = error;
+      this.recheckLater();
+      const oldest = settings.overflow_action === "drop_oldest_chunk" && this.queue.take();
+      if (oldest) this.dropChunk(oldest);
+      this.queue.enqueueAll();
+    } else if (this.queue.isStaged(slot)) {
+      this.queue.enqueue(slot);
+    }
+    const later = this.blocked.splice(0);
+    this.overflow(entries, `the buffer cannot be written: ${messageOf(error)}`);
+    this.blocked = this.blocked.concat(later);
+  }
+
+  private async purge(slot: Slot): Promise<void> {
+    slot.discharge();
+    this.queue.forget(slot);
+    await slot.settled();
+    try {
+      await slot.chunk.remove();
+    } catch (error) {
+      this.parts.host.log.error("could not delete a chunk; it is sent again after a restart", {
+        path: slot.chunk.path,
+        error,
+      });
+    }
+    this.admitBlocked();
+  }
+
+  /** Queues everything and tries it now, as SIGUSR1 asks. */
+  flush(): void {
+    this.queue.enqueueAll();
+    this.flusher.hurry();
+  }
+
+  /** Lets waiting sources go, so that they can stop. */
+  beginStop(): void {
+    this.stopping = true;
+    this.diskError = undefined;
+    for (const entry of this.blocked.splice(0)) this.place(entry);
+  }
+
+  /** Starts the last deliveries. With `everything`, staged chunks and those still to come are among them. */
+  drain(everything: boolean): void {
+    this.draining = everything;
+    if (everything) this.queue.enqueueAll();
+    this.flusher.beginStop();
+  }
+
+  async close(): Promise<void> {
+    const { queue, flusher } = this;
+    this.beginStop();
+    this.closed = true;
+    clearTimeout(this.recheck);
+    queue.stop();
+    flusher.cancel();
+    await flusher.whenIdle();
+    await Promise.all([...queue.staged.values(), ...queue.queued].map((slot) => slot.settled()));
+    memoryUsers.delete(this);
+    const chunksOf = (slots: Iterable<Slot>): StoredChunk[] => Array.from(slots, (slot) => slot.chunk);
+    await this.parts.store.close({ staged: chunksOf(queue.staged.values()), queued: chunksOf(queue.queued) });
+  }
+}

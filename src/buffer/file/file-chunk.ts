@@ -1,0 +1,161 @@
+import { stat } from "node:fs/promises";
+import { dirname, join } from "node:path";
+import { crc32 } from "node:zlib";
+import type { Hold } from "../../event/receipt.js";
+import type { ChunkKey, Compression } from "../chunk.js";
+import { disk, fileBlocks, makeFolder, type OpenFile, syncFolder, unlessMissing, writeAll } from "../disk.js";
+import { StoredChunk } from "../stored-chunk.js";
+import type { FileStore } from "./file-store.js";
+import { type Commit, encodeMeta, NOTHING_COMMITTED } from "./meta.js";
+import { repair } from "./repair.js";
+
+/** Unlike `Promise.all`, lets nothing run on after a failure. */
+async function allDone(tasks: (Promise<unknown> | undefined)[]): Promise<void> {
+  for (const result of await Promise.allSettled(tasks)) if (result.status === "rejected") throw result.reason;
+}
+
+export class FileChunk extends StoredChunk {
+  declare path: string;
+  /** The two commits in the .meta, and which is the newer. Undefined in a chunk that Fluentd wrote. */
+  slots: (Commit | undefined)[] | undefined = [NOTHING_COMMITTED, NOTHING_COMMITTED];
+  newest = 0;
+  /** False for a resumed chunk until its content has been checked. */
+  verified = true;
+  exists = false;
+  private data: OpenFile | undefined;
+  private meta: OpenFile | undefined;
+
+  constructor(
+    readonly store: FileStore,
+    id: string,
+    key: ChunkKey,
+    compression: Compression,
+    createdAt: number,
+    path: string,
+    public metaPath: string | undefined,
+  ) {
+    super(id, key, compression, createdAt);
+    this.path = path;
+  }
+
+  metaBytes(slots: readonly (Commit | undefined)[], count: number): Buffer {
+    return encodeMeta({
+      id: this.id,
+      key: this,
+      createdAt: this.createdAt,
+      count,
+      compression: this.compression,
+      slots,
+    });
+  }
+
+  append(parts: readonly Buffer[], count: number): Promise<void> {
+    return this.store.descriptors.lend(this, () => this.commit(parts, count));
+  }
+
+  // Data and .meta are synced side by side. If only one arrives, the checksum fails and the older slot counts.
+  private async commit(parts: readonly Buffer[], added: number): Promise<void> {
+    const { sync } = this.store;
+    const before = this.slots ?? [];
+    let { size, count, checksum } = before[this.newest] ?? NOTHING_COMMITTED;
+    for (const part of parts) {
+      size += part.length;
+      checksum = crc32(part, checksum);
+    }
+    count += added;
+    const slots = before.with(1 - this.newest, { size, count, checksum });
+    try {
+      const data = await this.openFiles();
+      const { meta } = this;
+      await writeAll(data, parts, this.size);
+      if (meta) await writeAll(meta, [this.metaBytes(slots, count)], 0);
+      if (sync)
+        await allDone([data.datasync(), meta?.datasync(), this.exists ? undefined : syncFolder(dirname(this.path))]);
+    } catch (error) {
+      await this.rollBack(before);
+      throw error;
+    }
+    this.exists = true;
+    this.slots = slots;
+    this.newest = 1 - this.newest;
+    this.size = size;
+    this.count = count;
+  }
+
+  private async openFiles(): Promise<OpenFile> {
+    const { fileMode, folderMode, sync } = this.store;
+    const flags = this.exists ? "r+" : "w";
+    this.data ??= await unlessMissing(disk.open(this.path, flags, fileMode));
+    if (!this.data) {
+      // Someone removed the folder.
+      await makeFolder(dirname(this.path), { mode: folderMode, sync });
+      this.data = await disk.open(this.path, flags, fileMode);
+    }
+    if (this.metaPath) this.meta ??= await disk.open(this.metaPath, flags, fileMode);
+    return this.data;
+  }
+
+  // Whatever fails here, the committed size still bounds every read.
+  private async rollBack(slots: readonly (Commit | undefined)[]): Promise<void> {
+    const { data, meta } = this;
+    if (this.exists) {
+      await Promise.allSettled([
+        data?.truncate(this.size),
+        meta && writeAll(meta, [this.metaBytes(slots, this.count)], 0),
+      ]);
+    }
+    await this.closeFiles();
+    if (!this.exists) await this.unlinkFiles().catch(() => {});
+  }
+
+  async closeFiles(): Promise<void> {
+    const files = [this.data, this.meta];
+    this.data = undefined;
+    this.meta = undefined;
+    await Promise.allSettled(files.map((file) => file?.close()));
+  }
+
+  vouch(hold: Hold): void {
+    hold.release();
+  }
+
+  // The renames need no sync: a resumed chunk is delivered under either name.
+  async seal(): Promise<void> {
+    await this.store.descriptors.retire(this);
+    const { layout } = this.store;
+    const name = layout.nameOf({ id: this.id, staged: false, label: layout.labelOf(this) });
+    const path = join(dirname(this.path), name);
+    if (!this.exists || path === this.path) return;
+    await disk.rename(this.path, path);
+    this.path = path;
+    if (!this.metaPath) return;
+    await disk.rename(this.metaPath, `${path}.meta`);
+    this.metaPath = `${path}.meta`;
+  }
+
+  async verify(): Promise<void> {
+    if (this.size > 0 && !(await unlessMissing(stat(this.path)))) {
+      this.store.host.drop(this.count, "broken_chunk", "a chunk file was removed before its delivery", {
+        path: this.path,
+      });
+      this.size = 0;
+    } else if (!this.verified) {
+      await repair(this);
+    }
+    this.verified = true;
+  }
+
+  async remove(): Promise<void> {
+    await this.store.descriptors.retire(this);
+    await this.unlinkFiles();
+  }
+
+  private async unlinkFiles(): Promise<void> {
+    await unlessMissing(disk.unlink(this.path));
+    if (this.metaPath) await unlessMissing(disk.unlink(this.metaPath));
+  }
+
+  storedBlocks(): AsyncIterable<Buffer> {
+    return fileBlocks(this.path, 0, this.size);
+  }
+}

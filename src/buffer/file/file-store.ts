@@ -1,0 +1,135 @@
+import fs from "node:fs/promises";
+import { join } from "node:path";
+import type { Backup } from "../backup.js";
+import type { ChunkKey, Compression } from "../chunk.js";
+import type { ExpansionLimit } from "../compression.js";
+import { disk, fileBlocks } from "../disk.js";
+import type { BufferHost } from "../host.js";
+import type { BufferSettings } from "../params.js";
+import { type ChunkStore, newChunkId, type Resumed, type StoredChunk } from "../stored-chunk.js";
+import { DescriptorPool } from "./descriptors.js";
+import { FileChunk } from "./file-chunk.js";
+import type { ChunkName, Layout } from "./layout.js";
+import { decodeMeta } from "./meta.js";
+import type { RecordShape } from "./records.js";
+
+/** The file and file_single buffers. `folders` exist and are locked; the first is the buffer's own. */
+export class FileStore implements ChunkStore {
+  readonly persistent = true;
+  readonly descriptors = new DescriptorPool();
+  readonly sync: boolean;
+  readonly fileMode: number;
+  readonly folderMode: number;
+  readonly expansionLimit: ExpansionLimit;
+  private readonly compression: Compression;
+
+  constructor(
+    readonly layout: Layout,
+    private readonly folders: readonly string[],
+    readonly shape: RecordShape,
+    settings: BufferSettings,
+    readonly host: BufferHost,
+    readonly backup: Backup,
+  ) {
+    this.sync = host.system.fsync;
+    this.fileMode = settings.file_permission ?? host.system.file_permission;
+    this.folderMode = settings.dir_permission ?? host.system.dir_permission;
+    this.expansionLimit = { bytes: settings.decompression_size_limit, name: "decompression_size_limit" };
+    this.compression = settings.compress;
+  }
+
+  create(key: ChunkKey): StoredChunk {
+    const { layout } = this;
+    const id = newChunkId();
+    const path = join(layout.folder, layout.nameOf({ id, staged: true, label: layout.labelOf(key) }));
+    return new FileChunk(
+      this,
+      id,
+      key,
+      this.compression,
+      Date.now() / 1000,
+      path,
+      layout.single ? undefined : `${path}.meta`,
+    );
+  }
+
+  /** Reads every .meta, but the content only of chunks that may take more events. */
+  async open(): Promise<Resumed> {
+    const resumed: Resumed = { staged: [], queued: [] };
+    for (const folder of this.folders) {
+      const names = await fs.readdir(folder);
+      const metas = new Map<string | undefined, string>();
+      for (const name of names.filter((name) => name.endsWith(".meta"))) {
+        metas.set(this.layout.parseName(name.slice(0, -".meta".length))?.id, join(folder, name));
+      }
+      metas.delete(undefined);
+      for (const name of names) {
+        const parsed = this.layout.parseName(name);
+        if (!parsed) continue;
+        // A crash between the two renames leaves the .meta under the other state's name.
+        const chunk = await this.resume(join(folder, name), parsed, metas.get(parsed.id));
+        metas.delete(parsed.id);
+        const fillable = chunk && parsed.staged && folder === this.layout.folder && (await this.canFill(chunk));
+        if (chunk) (fillable ? resumed.staged : resumed.queued).push(chunk);
+      }
+      for (const orphan of metas.values()) await disk.unlink(orphan);
+    }
+    for (const chunks of [resumed.staged, resumed.queued]) chunks.sort((a, b) => (a.id < b.id ? -1 : 1));
+    return resumed;
+  }
+
+  private async canFill(chunk: FileChunk): Promise<boolean> {
+    try {
+      await chunk.verify();
+    } catch {
+      // Its delivery meets the error again, and reports and retries it.
+      return false;
+    }
+    return chunk.size > 0 && chunk.slots !== undefined && chunk.compression === this.compression;
+  }
+
+  private async resume(path: string, name: ChunkName, metaPath: string | undefined): Promise<FileChunk | undefined> {
+    const { host, layout } = this;
+    const stat = await fs.stat(path);
+    if (!stat.isFile()) return undefined;
+    host.log.debug("restoring buffer file", { path });
+    const meta = metaPath === undefined ? undefined : decodeMeta(await fs.readFile(metaPath), metaPath);
+    const createdAt = meta?.createdAt ?? Math.min(stat.birthtimeMs || Infinity, stat.mtimeMs) / 1000;
+    const key = meta?.key ?? layout.keyFromName(name, createdAt);
+    const ownMeta = layout.single ? undefined : (metaPath ?? `${path}.meta`);
+    const chunk = new FileChunk(
+      this,
+      name.id,
+      key ?? {},
+      meta?.compression ?? this.compression,
+      createdAt,
+      path,
+      ownMeta,
+    );
+    chunk.exists = true;
+    chunk.verified = false;
+    chunk.slots = meta?.slots?.slice();
+    chunk.size = stat.size;
+    chunk.count = meta?.count ?? 0;
+    if (key && stat.size > 0) return chunk;
+    try {
+      if (stat.size > 0) {
+        const backup = await this.backup.saveBytes(name.id, fileBlocks(path, 0, stat.size));
+        host.log.error("found broken chunk file during resume.", {
+          path,
+          err_msg: "its .meta is missing or damaged",
+          backup,
+        });
+        host.count("broken_chunk_count");
+      }
+      await chunk.remove();
+    } catch (error) {
+      host.log.error("a broken chunk stays where it is, since it could not be set aside", { path, error });
+    }
+    return undefined;
+  }
+
+  close(): Promise<void> {
+    return this.descriptors.retireAll();
+  }
+}

@@ -1,0 +1,104 @@
+import type { Hold } from "../event/receipt.js";
+import { compress } from "./compression.js";
+import type { Piece } from "./divide.js";
+import type { StoredChunk } from "./stored-chunk.js";
+
+/** A piece whose source is waiting for it. */
+export interface Entry {
+  readonly piece: Piece;
+  readonly hold: Hold;
+  /** Whether it waits for room even under `overflow_action throw_exception`. */
+  readonly patient: boolean;
+}
+
+export interface SlotOwner {
+  /** The bytes that the slot accounts for have changed. */
+  resized(growth: number): void;
+  firstWritten(chunk: StoredChunk): void;
+  writeFailed(slot: Slot, entries: Entry[], error: unknown): void;
+}
+
+/** A chunk's place in the buffer. Entries that arrive during a write share the next, and so its sync. */
+export class Slot {
+  /** Committed and waiting, together. Waiting bytes count before compression. */
+  size: number;
+  count: number;
+  timer: NodeJS.Timeout | undefined;
+  private discharged = false;
+  private readonly waiting: Entry[] = [];
+  private writing: Promise<void> | undefined;
+  private sealing: Promise<void> | undefined;
+
+  constructor(
+    readonly chunk: StoredChunk,
+    private readonly owner: SlotOwner,
+  ) {
+    this.size = chunk.size;
+    this.count = chunk.count;
+    owner.resized(this.size);
+  }
+
+  add(entry: Entry): void {
+    this.waiting.push(entry);
+    this.count += entry.piece.count;
+    this.resize(this.size + entry.piece.bytes.length);
+    this.writing ??= this.writeWaiting();
+  }
+
+  private resize(size: number): void {
+    if (!this.discharged) this.owner.resized(size - this.size);
+    this.size = size;
+  }
+
+  /** Takes the slot out of its owner's accounts, even if a write is still under way. */
+  discharge(): void {
+    this.resize(0);
+    this.discharged = true;
+  }
+
+  private async writeWaiting(): Promise<void> {
+    // Let the rest of this turn's entries join.
+    await undefined;
+    const { chunk } = this;
+    while (this.waiting.length > 0) {
+      const entries = this.waiting.splice(0);
+      const first = chunk.size === 0;
+      try {
+        let parts = entries.map(({ piece }) => piece.bytes);
+        if (chunk.compression !== "text") parts = [await compress(chunk.compression, Buffer.concat(parts))];
+        await chunk.append(
+          parts,
+          entries.reduce((sum, { piece }) => sum + piece.count, 0),
+        );
+      } catch (error) {
+        const unwritten = entries.concat(this.waiting.splice(0));
+        this.recount();
+        this.owner.writeFailed(this, unwritten, error);
+        continue;
+      }
+      this.recount();
+      if (first) this.owner.firstWritten(chunk);
+      for (const { hold } of entries) chunk.vouch(hold);
+    }
+    this.writing = undefined;
+  }
+
+  /** Brings the totals in line with the chunk after it has changed. */
+  recount(): void {
+    this.count = this.waiting.reduce((sum, { piece }) => sum + piece.count, this.chunk.count);
+    this.resize(this.waiting.reduce((sum, { piece }) => sum + piece.bytes.length, this.chunk.size));
+  }
+
+  /** No entry may be added after this. */
+  seal(failed: (error: unknown) => void): void {
+    clearTimeout(this.timer);
+    this.sealing = Promise.resolve(this.writing)
+      .then(() => this.chunk.seal())
+      .catch(failed);
+  }
+
+  /** Resolves when no write or rename is under way. */
+  async settled(): Promise<void> {
+    await (this.sealing ?? this.writing);
+  }
+}

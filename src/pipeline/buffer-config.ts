@@ -1,0 +1,108 @@
+import { resolve } from "node:path";
+import type { Chunking } from "../buffer/chunk.js";
+import { Layout } from "../buffer/file/layout.js";
+import { type KeySet, readKeySet } from "../buffer/keys.js";
+import { type BufferParams, type BufferSettings, bufferParams, resolveSettings } from "../buffer/params.js";
+import { compileTemplate } from "../buffer/template.js";
+import type { Scope } from "../config/declaration.js";
+import { attributeText, type Element, emptyElement, withDefaults } from "../config/element.js";
+import { readParams, reportUnknown, scopeOf } from "../config/read-params.js";
+import { ConfigError, messageOf } from "../log/errors.js";
+import type { BufferDefaults } from "../plugin/define.js";
+import type { PluginContext } from "./context.js";
+
+export interface BufferConfig {
+  readonly settings: BufferSettings;
+  readonly keys: KeySet;
+  /** Undefined for a memory buffer. */
+  readonly layout: Layout | undefined;
+}
+
+const FILE_ONLY = ["path", "path_suffix", "file_permission", "dir_permission", "chunk_format"];
+
+function checkCombinations(params: BufferParams, settings: BufferSettings, keys: KeySet, section: PluginContext): void {
+  if (settings.flush_mode !== "interval" && section.given("flush_interval")) {
+    if (params.flush_mode !== "default") {
+      section.refuse(`"flush_interval" needs flush_mode interval, not ${params.flush_mode}`, "flush_interval");
+    }
+    section.advise(
+      '"flush_interval" has no effect with a "time" chunk key, unless flush_mode is interval',
+      "flush_interval",
+    );
+  }
+  if (!keys.slices && section.given("timekey"))
+    section.advise('"timekey" has no effect, since "time" is not a chunk key', "timekey");
+  if (!(settings.retry_secondary_threshold > 0 && settings.retry_secondary_threshold < 1)) {
+    section.refuse('"retry_secondary_threshold" must be between 0 and 1', "retry_secondary_threshold");
+  }
+  if (settings.type !== "memory") return;
+  for (const name of FILE_ONLY)
+    if (section.given(name)) section.advise(`"${name}" has no effect on a memory buffer`, name);
+  if (!settings.flush_at_shutdown) {
+    section.advise(
+      "with flush_at_shutdown false, a stop sends what is in memory to the backup folder",
+      "flush_at_shutdown",
+    );
+  }
+}
+
+/** Reads an output's `<buffer>`, which may be absent, over the defaults of its plugin. */
+export async function readBufferConfig(
+  given: Element | undefined,
+  plugin: BufferDefaults,
+  owner: PluginContext,
+  ownerScope: Scope,
+): Promise<BufferConfig> {
+  const written = given ?? emptyElement("buffer", owner.element.position);
+  const { "@type": defaultType = "memory", ...defaults } = plugin.defaults ?? {};
+  const element = withDefaults(
+    written,
+    written.attributes.has("type") ? defaults : { ...defaults, "@type": defaultType },
+  );
+  const scope = scopeOf(element, ownerScope);
+  const section = owner.nested({ type: owner.type, element, place: scope.place });
+  reportUnknown(element, [bufferParams], scope);
+  const params = await readParams(element, bufferParams, scope);
+  const standIn = plugin.pathFrom && !owner.rootDir ? attributeText(owner.element, plugin.pathFrom) : undefined;
+  try {
+    const keys = readKeySet(params.chunk_keys ?? plugin.keys ?? [], params);
+    const settings = resolveSettings({ ...params, path: params.path ?? standIn }, keys.slices !== undefined);
+    checkCombinations(params, settings, keys, section);
+    const { workerId, rootDir, seat, system } = owner;
+    const placement = { workerId, rootDir, workerIds: seat.workerIds, workers: system.workers };
+    const layout = settings.type === "memory" ? undefined : new Layout(settings, keys, placement);
+    if (layout) section.claim("path", resolve(layout.pattern));
+    return { settings, keys, layout };
+  } catch (error) {
+    if (error instanceof ConfigError && error.position) throw error;
+    return section.refuse(messageOf(error));
+  }
+}
+
+const NO_KEYS: KeySet = { byTag: false, slices: undefined, zoneName: undefined, fields: [] };
+
+export function chunkingOf(
+  config: BufferConfig | undefined,
+  context: PluginContext,
+  formatted: () => boolean,
+): Chunking {
+  const keys = config?.keys ?? NO_KEYS;
+  return {
+    byTag: keys.byTag,
+    timekey: keys.slices?.length,
+    zone: keys.zoneName,
+    fields: keys.fields.map((field) => field.text),
+    compression: config?.settings.compress ?? "text",
+    concurrency: config?.settings.flush_thread_count ?? 1,
+    get formatted() {
+      return formatted();
+    },
+    template(name, text, options) {
+      try {
+        return compileTemplate(name, text, keys, options);
+      } catch (error) {
+        return context.refuse(messageOf(error), name);
+      }
+    },
+  };
+}

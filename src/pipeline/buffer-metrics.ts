@@ -1,0 +1,34 @@
+import type { ChunkBuffer } from "../buffer/buffer.js";
+import type { Slot } from "../buffer/slot.js";
+import { messageOf } from "../log/errors.js";
+import type { Context } from "../plugin/context.js";
+
+const sizeOf = (slots: Iterable<Slot>): number => Array.from(slots).reduce((sum, slot) => sum + slot.size, 0);
+
+/** Shows a buffer to monitoring, under Fluentd's names where it has them. */
+export function publishBuffer(buffer: ChunkBuffer, limit: number, context: Context): void {
+  const { queue, flusher } = buffer;
+  const waiting = (): Slot[] => [...queue.taken, ...queue.queued];
+  const all = (): Slot[] => [...waiting(), ...queue.staged.values()];
+  const timekeys = (): number[] =>
+    [...new Set(all().flatMap(({ chunk }) => chunk.timekey ?? []))].sort((a, b) => a - b);
+  const ageOfOldest = (slots: Slot[]): number =>
+    slots.reduce((age, { chunk }) => Math.max(age, Date.now() / 1000 - chunk.createdAt), 0);
+
+  context.gauge("buffer_stage_length", () => queue.staged.size);
+  context.gauge("buffer_stage_byte_size", () => sizeOf(queue.staged.values()));
+  context.gauge("buffer_queue_length", () => queue.queued.length + queue.taken.size);
+  context.gauge("buffer_queue_byte_size", () => sizeOf(waiting()));
+  context.gauge("buffer_total_queued_size", () => buffer.size);
+  context.gauge(
+    "buffer_available_buffer_space_ratios",
+    () => Math.round(Math.max(0, 1 - buffer.size / limit) * 1000) / 10,
+  );
+  context.gauge("buffer_oldest_chunk_age", () => ageOfOldest(all()));
+  context.gauge("buffer_blocked_batches", () => buffer.blockedCount);
+  context.describe("buffer_timekeys", timekeys);
+  context.describe("retry", () => {
+    const { retry, lastError } = flusher;
+    return retry && { start: retry.start, steps: retry.steps, next_time: retry.nextTime, error: messageOf(lastError) };
+  });
+}

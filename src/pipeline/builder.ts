@@ -1,0 +1,230 @@
+// Builds one plugin from its section.
+import type { Declarations, Scope, Values } from "../config/declaration.js";
+import { attributeText, childrenNamed, describeElement, type Element } from "../config/element.js";
+import { rewriteLegacy } from "../config/legacy.js";
+import { readParams, reportUnknown, scopeOf } from "../config/read-params.js";
+import { ConfigError, codeOf, describePosition, messageOf, type Position } from "../log/errors.js";
+import type { Context, OutputContext, PluginKind } from "../plugin/context.js";
+import type { Definition, Filter, Lifecycle, Output, OutputDefinition } from "../plugin/define.js";
+import type { Store } from "../plugin/nested.js";
+import { type BufferConfig, chunkingOf, readBufferConfig } from "./buffer-config.js";
+import { commonParams, nestedParams, outputParams } from "./common-params.js";
+import { type GraphState, type Nesting, PluginContext, type Seat } from "./context.js";
+import { withFlow } from "./flow.js";
+import { BufferedOutput, DirectOutput } from "./outputs.js";
+import { type Registry, typeOf } from "./registry.js";
+import { FilterStep, type OutputStep } from "./router.js";
+import { RunningPlugin } from "./running-plugin.js";
+
+/** Parameters of `<store>` that belong to the output around it. */
+const STORE_PARAMS = ["weight"];
+const OUTPUT_COUNTERS = [
+  "emit_records",
+  "emit_size",
+  "retry_count",
+  "emit_count",
+  "write_count",
+  "write_secondary_count",
+  "rollback_count",
+  "slow_flush_count",
+  "flush_time_count",
+  "drop_oldest_chunk_count",
+];
+
+interface Prepared {
+  readonly definition: Definition;
+  readonly context: PluginContext;
+  readonly scope: Scope;
+}
+
+export class PluginBuilder {
+  readonly running: Record<"input" | "filter" | "output", RunningPlugin[]> = { input: [], filter: [], output: [] };
+  readonly buffered: BufferedOutput[] = [];
+  private readonly lineages = new Map<string, number>();
+  private unnamed = 0;
+
+  constructor(
+    private readonly graph: GraphState,
+    private readonly registry: Registry,
+  ) {}
+
+  readonly warn = (position: Position, message: string): void =>
+    this.graph.log.warn(`${describePosition(position)}: ${message}`);
+
+  private scope(place: string, owner?: PluginContext): Scope {
+    return {
+      place,
+      strict: this.graph.system.strict_config_value,
+      warn: this.warn,
+      nest: (kind, element, innerPlace) => this.nested(kind, element, innerPlace, owner as PluginContext),
+    };
+  }
+
+  private async prepare(kind: PluginKind, element: Element, seat: Seat, place: string): Promise<Prepared> {
+    const { graph } = this;
+    const definition = await this.registry.load(kind, element);
+    const { buffer } = definition as OutputDefinition;
+    rewriteLegacy(element, { params: definition.params, buffer }, this.warn);
+    const common = await readParams(element, commonParams, this.scope(place));
+    const id = common.id ?? `object:${(++this.unnamed).toString(16)}`;
+    const log = graph.log.child({ id: common.id, level: common.log_level });
+    const context = new PluginContext(
+      { kind, type: common.type, id, named: common.id !== undefined, log, element, place },
+      seat,
+      graph,
+      this.nested,
+    );
+    if (common.id !== undefined) context.claim("@id", common.id);
+    if (common.label !== undefined) context.label(common.label);
+    context.outlet.label = common.label ?? seat.label;
+    context.outlet.patient = definition.patient === true;
+    if (definition.singleWorker && seat.workerIds.length > 1) {
+      context.refuse(`${common.type} cannot run in several workers; put it in a <worker N> section`, "@type");
+    }
+    for (const name of kind === "output" ? OUTPUT_COUNTERS : ["emit_records", "emit_size"]) context.count(name, 0);
+    const scope = this.scope(place, context);
+    reportUnknown(element, [commonParams, definition.params, kind === "output" ? outputParams : {}], scope);
+    graph.statuses.push(context);
+    return { definition, context, scope };
+  }
+
+  private async create<T>({ definition, context, scope }: Prepared): Promise<T> {
+    const values: Values<Declarations> = await readParams(context.element, definition.params, scope);
+    try {
+      return (await definition.create(values, context as Context)) as T;
+    } catch (error) {
+      if (codeOf(error) === undefined || (error instanceof ConfigError && error.position)) throw error;
+      return context.refuse(messageOf(error));
+    }
+  }
+
+  private async run<T extends Lifecycle>(kind: "input" | "filter" | "output", prepared: Prepared): Promise<T> {
+    const instance = await this.create<T>(prepared);
+    this.running[kind].push(new RunningPlugin(prepared.context, instance));
+    return instance;
+  }
+
+  readonly nested: Nesting = async (kind, element, place, owner) => {
+    if (kind === "output") return this.store(element, place, owner);
+    if (kind === "parser") expandInlineRegexp(element);
+    const definition = await this.registry.load(kind, element);
+    const context = owner.nested({ type: definition.type, element, place });
+    const scope = this.scope(place, context);
+    if (!definition.passesParamsOn) reportUnknown(element, [nestedParams, definition.params], scope);
+    return this.create({ definition, context, scope });
+  };
+
+  private async store(written: Element, place: string, owner: PluginContext): Promise<Store> {
+    const attributes = new Map(written.attributes);
+    for (const name of STORE_PARAMS) attributes.delete(name);
+    const step = await this.output({ ...written, attributes }, owner.seat, place);
+    return {
+      element: written,
+      emit: (batch) => step.emit(batch),
+      offer: (batch) => withFlow({ patient: false }, () => step.emit(batch)),
+    };
+  }
+
+  async input(element: Element, seat: Seat): Promise<void> {
+    await this.run("input", await this.prepare("input", element, seat, describeElement(element)));
+  }
+
+  async filter(element: Element, seat: Seat): Promise<FilterStep> {
+    const prepared = await this.prepare("filter", element, seat, describeElement(element));
+    return new FilterStep(await this.run<Filter>("filter", prepared), prepared.context);
+  }
+
+  async output(element: Element, seat: Seat, place = describeElement(element)): Promise<OutputStep> {
+    const prepared = await this.prepare("output", element, seat, place);
+    const { context, scope } = prepared;
+    const defaults = (prepared.definition as OutputDefinition).buffer;
+    const params = await readParams(element, outputParams, scope);
+    const [section, secondSection] = params.buffer;
+    const buffered = defaults !== undefined && (section !== undefined || !defaults.optional);
+    const misplaced = buffered ? (secondSection ?? params.secondary[1]) : (section ?? params.secondary[0]);
+    if (misplaced) {
+      const reason = buffered ? "takes only one" : "does not buffer, so it takes no";
+      throw new ConfigError(`${place} ${reason} <${misplaced.name}> section.`, misplaced.position);
+    }
+    const config = buffered ? await readBufferConfig(section, defaults, context, scope) : undefined;
+    const formatted = (): boolean => output.format !== undefined;
+    equip(context, { chunking: chunkingOf(config, context, formatted), isSecondary: false, buffered });
+    const output: Output = await this.run<Output>("output", prepared);
+    if (!config) return new DirectOutput(context, output);
+
+    const [fallback] = params.secondary;
+    const secondary = fallback && (await this.secondary(fallback, prepared, config, formatted));
+    const destinations = {
+      primary: writerOf(output),
+      secondary: secondary && writerOf(secondary),
+      secondaryIsAlike: fallback && typeOf(fallback) === context.type,
+      slowAfter: params.slow_flush_log_threshold,
+    };
+    const lineage = this.lineageOf(context, config);
+    const step = new BufferedOutput(context, {
+      output,
+      config,
+      destinations,
+      timeAsInteger: params.time_as_integer,
+      lineage,
+    });
+    this.buffered.push(step);
+    return step;
+  }
+
+  private async secondary(
+    element: Element,
+    primary: Prepared,
+    config: BufferConfig,
+    formatted: () => boolean,
+  ): Promise<Output> {
+    const { type, seat } = primary.context;
+    const { place } = scopeOf(element, primary.scope);
+    const inner = element.children.find(({ name }) => name === "buffer" || name === "secondary");
+    if (inner) throw new ConfigError(`${place} takes no <${inner.name}> section.`, inner.position);
+    if (!typeOf(element)) element.attributes.set("@type", { value: type, position: element.position });
+    const prepared = await this.prepare("output", element, seat, place);
+    const { context } = prepared;
+    equip(context, { chunking: chunkingOf(config, context, formatted), isSecondary: true, buffered: true });
+    const output = await this.run<Output>("output", prepared);
+    if (!output.write) context.refuse(`${context.type} cannot take chunks, so it cannot be a secondary`, "@type");
+    if (config.settings.retry_forever)
+      context.advise("with retry_forever, it gets only the chunks that meet an unrecoverable error");
+    if (context.type !== type && context.type !== "secondary_file" && (formatted() || output.format)) {
+      context.advise(`it gets chunks as ${type} stores them, not in its own format; secondary_file is made for that`);
+    }
+    return output;
+  }
+
+  /** What has to stay the same over a reload for chunks to carry over. The destination may change. */
+  private lineageOf({ element, place, seat, type }: PluginContext, { keys }: BufferConfig): string {
+    const shape = [
+      keys.byTag,
+      keys.slices?.length,
+      keys.fields.map((field) => field.text),
+      childrenNamed(element, "format").map(typeOf),
+    ];
+    const lineage = JSON.stringify([attributeText(element, "@id") ?? [seat.label, place], type, shape]);
+    const ordinal = (this.lineages.get(lineage) ?? 0) + 1;
+    this.lineages.set(lineage, ordinal);
+    return `${lineage} ${ordinal}`;
+  }
+}
+
+/** `@type /.../` is short for the regexp parser with that expression. */
+function expandInlineRegexp({ attributes }: Element): void {
+  const type = attributes.get("@type");
+  if (!type?.value?.startsWith("/")) return;
+  attributes.set("expression", type);
+  attributes.set("@type", { ...type, value: "regexp" });
+}
+
+const equip = (context: PluginContext, extras: Omit<OutputContext, keyof Context>): unknown =>
+  Object.assign(context, extras);
+
+const writerOf =
+  (output: Output): NonNullable<Output["write"]> =>
+  async (chunk, signal) => {
+    if (!output.write) throw new TypeError("an output that declares a buffer needs a write function");
+    await output.write(chunk, signal);
+  };

@@ -1,0 +1,276 @@
+import { setMaxListeners } from "node:events";
+import { join } from "node:path";
+import { LONGEST_TIMER } from "../buffer/chunk-queue.js";
+import type { Element } from "../config/element.js";
+import { didYouMean } from "../config/suggest.js";
+import type { SystemSettings } from "../config/system.js";
+import type { Batch } from "../event/batch.js";
+import { packToJson } from "../event/codec/pack-to-json.js";
+import { Writer } from "../event/codec/writer.js";
+import { type Receipt, SETTLED_RECEIPT } from "../event/receipt.js";
+import { ConfigError, describePosition, LimitError, type Position } from "../log/errors.js";
+import type { LogFields, Logger } from "../log/logger.js";
+import type { Context, Emitter, PluginKind, PluginStatus, Timer } from "../plugin/context.js";
+import { currentFlow, withFlow } from "./flow.js";
+import type { Resources } from "./resources.js";
+
+export const ERROR_LABEL = "@ERROR";
+export const ROOT_LABEL = "@ROOT";
+const SHOWN_RECORD_BYTES = 2048;
+
+export interface Environment {
+  readonly system: SystemSettings;
+  readonly log: Logger;
+  readonly workerId: number;
+  readonly pluginFolders: readonly string[];
+  readonly resources: Resources;
+}
+
+/** What the plugins of one graph share. */
+export interface GraphState extends Environment {
+  readonly labels: Map<string, Emitter>;
+  readonly claims: Map<string, Position>;
+  readonly statuses: PluginStatus[];
+  reloading: boolean;
+}
+
+/** Where in the graph a plugin stands. */
+export interface Seat {
+  readonly label: string;
+  readonly workerIds: readonly number[];
+}
+
+export interface Identity {
+  readonly kind: PluginKind;
+  readonly type: string;
+  readonly id: string;
+  readonly named: boolean;
+  readonly log: Logger;
+  readonly element: Element;
+  /** Names the element in messages. */
+  readonly place: string;
+}
+
+export type Nesting = (kind: PluginKind, element: Element, place: string, owner: PluginContext) => Promise<unknown>;
+
+type Task = () => unknown;
+
+function firstRecord(batch: Batch): string {
+  const event = batch.cursor();
+  const out = new Writer();
+  if (event.next()) packToJson(batch.bytes, event.record, out);
+  return out.bytes.toString("utf8", 0, Math.min(out.length, SHOWN_RECORD_BYTES));
+}
+
+export class PluginContext implements Context, PluginStatus {
+  readonly kind: PluginKind;
+  readonly type: string;
+  readonly id: string;
+  readonly log: Logger;
+  readonly element: Element;
+  readonly place: string;
+  readonly system: SystemSettings;
+  readonly workerId: number;
+  readonly workerCount: number;
+  readonly rootDir: string | undefined;
+  readonly dropped = new Map<string, number>();
+  readonly hooks: Record<"start" | "stop" | "close", Task[]> = { start: [], stop: [], close: [] };
+  /** Where `emit` sends events, and whether their source can wait. Set while the plugin is built. */
+  readonly outlet = { label: ROOT_LABEL, patient: false };
+  private readonly counters = new Map<string, number>();
+  private readonly gauges = new Map<string, () => number>();
+  private readonly descriptions = new Map<string, () => unknown>();
+  private readonly timers = new Set<Timer>();
+  private readonly ending = new AbortController();
+  private readonly failureWarning = { notBefore: 0 };
+
+  constructor(
+    identity: Identity,
+    readonly seat: Seat,
+    private readonly graph: GraphState,
+    private readonly nesting: Nesting,
+  ) {
+    ({
+      kind: this.kind,
+      type: this.type,
+      id: this.id,
+      log: this.log,
+      element: this.element,
+      place: this.place,
+    } = identity);
+    this.system = graph.system;
+    this.workerId = graph.workerId;
+    this.workerCount = seat.workerIds.length;
+    const { root_dir } = graph.system;
+    this.rootDir = root_dir && identity.named ? join(root_dir, `worker${graph.workerId}`, identity.id) : undefined;
+    this.outlet.label = seat.label;
+    setMaxListeners(0, this.ending.signal);
+  }
+
+  /** The context of a parser, formatter or other plugin within this one. */
+  nested(own: Pick<Identity, "type" | "element" | "place">): PluginContext {
+    return Object.assign(Object.create(this), own);
+  }
+
+  get stopping(): AbortSignal {
+    return this.ending.signal;
+  }
+
+  get reloading(): boolean {
+    return this.graph.reloading;
+  }
+
+  given(name: string): boolean {
+    const attribute = this.element.attributes.get(name);
+    return attribute !== undefined && attribute.value !== null && !attribute.useDefault && !attribute.defaulted;
+  }
+
+  private positionOf(name = ""): Position {
+    return (this.element.attributes.get(name) ?? this.element).position;
+  }
+
+  refuse(message: string, name?: string): never {
+    throw new ConfigError(`${this.place}: ${message}`, this.positionOf(name));
+  }
+
+  advise(message: string, name?: string): void {
+    this.log.warn(`${describePosition(this.positionOf(name))}: ${this.place}: ${message}`);
+  }
+
+  claim(what: string, value: string): void {
+    const other = this.graph.claims.get(`${what} ${value}`);
+    if (other) this.refuse(`the ${what} "${value}" is already used at ${describePosition(other)}`, what);
+    this.graph.claims.set(`${what} ${value}`, this.positionOf(what));
+  }
+
+  label(name: string): Emitter {
+    const { labels } = this.graph;
+    return labels.get(name) ?? this.refuse(`there is no <label ${name}>.${didYouMean(name, labels.keys())}`, "@label");
+  }
+
+  hasLabel(name: string): boolean {
+    return name === ERROR_LABEL ? this.hasErrorLabel : this.graph.labels.has(name);
+  }
+
+  nest(kind: PluginKind, element: Element): Promise<unknown> {
+    return this.nesting(kind, element, this.place, this);
+  }
+
+  emit(batch: Batch): Receipt {
+    if (this.kind === "input") this.countEmit(batch);
+    const router = this.label(this.outlet.label);
+    return this.outlet.patient ? withFlow({ patient: true }, () => router.emit(batch)) : router.emit(batch);
+  }
+
+  get hasErrorLabel(): boolean {
+    return this.graph.labels.has(ERROR_LABEL) && this.seat.label !== ERROR_LABEL;
+  }
+
+  emitError(batch: Batch, error: unknown): Receipt {
+    if (batch.count === 0) return SETTLED_RECEIPT;
+    if (this.hasErrorLabel && !currentFlow().failed) {
+      this.count("error_records", batch.count);
+      this.warnOfFailure("send an error event to @ERROR:", { error, tag: batch.tag, events: batch.count });
+      return withFlow({ failed: true }, () => this.label(ERROR_LABEL).emit(batch));
+    }
+    const reason = error instanceof LimitError ? error.limit : "error";
+    this.drop(batch.count, reason, "dump an error event:", { error, tag: batch.tag, record: firstRecord(batch) });
+    return SETTLED_RECEIPT;
+  }
+
+  /** A warning that `emit_error_log_interval` holds back. */
+  warnOfFailure(message: string, fields: LogFields): void {
+    if (Date.now() < this.failureWarning.notBefore) return;
+    this.failureWarning.notBefore = Date.now() + (this.system.emit_error_log_interval ?? 0) * 1000;
+    this.log.warn(message, fields);
+  }
+
+  drop(count: number, reason: string, message: string, fields?: LogFields): void {
+    const total = (this.dropped.get(reason) ?? 0) + count;
+    this.dropped.set(reason, total);
+    this.log.warn(message, { ...fields, dropped: count, dropped_total: total });
+  }
+
+  count(name: string, amount = 1): void {
+    this.counters.set(name, (this.counters.get(name) ?? 0) + amount);
+  }
+
+  countEmit(batch: Batch): void {
+    this.count("emit_records", batch.count);
+    this.count("emit_size", batch.bytes.length);
+  }
+
+  gauge(name: string, read: () => number): void {
+    this.gauges.set(name, read);
+  }
+
+  describe(name: string, read: () => unknown): void {
+    this.descriptions.set(name, read);
+  }
+
+  metrics(): Record<string, number> {
+    return Object.fromEntries([...this.counters, ...Array.from(this.gauges, ([name, read]) => [name, read()])]);
+  }
+
+  details(): Record<string, unknown> {
+    return Object.fromEntries(Array.from(this.descriptions, ([name, read]) => [name, read()]));
+  }
+
+  plugins(): readonly PluginStatus[] {
+    return this.graph.statuses;
+  }
+
+  every(seconds: number, task: Task): Timer {
+    return this.schedule(seconds, task, true);
+  }
+
+  after(seconds: number, task: Task): Timer {
+    return this.schedule(seconds, task, false);
+  }
+
+  private schedule(seconds: number, task: Task, repeats: boolean): Timer {
+    let busy = false;
+    const run = async (): Promise<void> => {
+      if (!repeats) timer.cancel();
+      if (busy) return;
+      busy = true;
+      try {
+        await task();
+      } catch (error) {
+        this.log.error("a timer of the plugin failed", { error });
+      }
+      busy = false;
+    };
+    const handle = setInterval(run, Math.min(seconds * 1000, LONGEST_TIMER));
+    const timer: Timer = {
+      cancel: () => {
+        clearInterval(handle);
+        this.timers.delete(timer);
+      },
+    };
+    this.timers.add(timer);
+    if (this.stopping.aborted) timer.cancel();
+    return timer;
+  }
+
+  endTimers(): void {
+    this.ending.abort();
+    for (const timer of this.timers) timer.cancel();
+  }
+
+  onStart(task: Task): void {
+    this.hooks.start.push(task);
+  }
+
+  onStop(task: Task): void {
+    this.hooks.stop.push(task);
+  }
+
+  onClose(task: Task): void {
+    this.hooks.close.push(task);
+  }
+
+  keep<T>(key: string, open: () => T | Promise<T>, close: (resource: T) => unknown): Promise<T> {
+    return this.graph.resources.keep(key, open, close);
+  }
+}

@@ -1,0 +1,109 @@
+// Turns a configuration into a checked graph of plugins. Nothing is opened until the graph starts.
+import { childrenNamed, describeElement, type Element } from "../config/element.js";
+import { didYouMean } from "../config/suggest.js";
+import type { Batch } from "../event/batch.js";
+import { type Receipt, SETTLED_RECEIPT } from "../event/receipt.js";
+import { ConfigError, describePosition, messageOf } from "../log/errors.js";
+import { LOG_LEVELS } from "../log/logger.js";
+import type { Emitter } from "../plugin/context.js";
+import { PluginBuilder } from "./builder.js";
+import { type Environment, type GraphState, PluginContext, ROOT_LABEL, type Seat } from "./context.js";
+import { Graph } from "./lifecycle.js";
+import { Registry, typeOf } from "./registry.js";
+import { type FilterStep, Router } from "./router.js";
+import { compileTagPattern } from "./tag-pattern.js";
+import { directivesOf } from "./workers.js";
+
+export type { Environment, Graph };
+
+const LOG_LABEL = "@FLUENT_LOG";
+const ROUTES = ["filter", "match"];
+const TOP_LEVEL = [...ROUTES, "source", "label", "system", "worker"];
+
+function reportStrays(parent: Element, known: readonly string[], builder: PluginBuilder): void {
+  const place = parent.name === "label" ? describeElement(parent) : "the top level";
+  for (const [name, { position }] of parent.attributes) builder.warn(position, `${place} has no parameter "${name}".`);
+  for (const { name, position } of parent.children) {
+    if (!known.includes(name)) builder.warn(position, `${place} has no section <${name}>.${didYouMean(name, known)}`);
+  }
+}
+
+function checkLabel(label: Element, seen: Map<string, Element>): void {
+  const { argument: name, position } = label;
+  const twin = seen.get(name);
+  if (!name) throw new ConfigError("<label> needs a name, as in <label @NAME>.", position);
+  if (name === ROOT_LABEL) throw new ConfigError("<label @ROOT> is reserved for the top level.", position);
+  if (twin)
+    throw new ConfigError(
+      `<label ${name}> appears twice; the other is at ${describePosition(twin.position)}.`,
+      position,
+    );
+  if (childrenNamed(label, "match").length === 0)
+    throw new ConfigError(`<label ${name}> needs a <match> section.`, position);
+  seen.set(name, label);
+}
+
+/** The daemon's own log goes to `<label @FLUENT_LOG>`, or to the top level if that has a match for it. */
+function logEmitterOf(routers: Map<string, Router>, { log }: GraphState): Emitter | undefined {
+  const router = routers.get(LOG_LABEL) ?? (routers.get(ROOT_LABEL) as Router);
+  if (!LOG_LEVELS.some((level) => router.hasOutputFor(`fluent.${level}`))) return undefined;
+  if (!routers.has(LOG_LABEL)) {
+    log.warn(
+      "define <match fluent.**> to capture fluentd logs in top level is deprecated. Use <label @FLUENT_LOG> instead",
+    );
+  }
+  return { emit: (batch: Batch): Receipt => (router.hasOutputFor(batch.tag) ? router.emit(batch) : SETTLED_RECEIPT) };
+}
+
+export async function buildGraph(root: Element, environment: Environment): Promise<Graph> {
+  const { system, log, workerId } = environment;
+  const routers = new Map<string, Router>();
+  const state: GraphState = { ...environment, labels: routers, claims: new Map(), statuses: [], reloading: false };
+  const registry = new Registry(environment.pluginFolders);
+  const builder = new PluginBuilder(state, registry);
+  const directives = directivesOf(root, system.workers).filter(({ workerIds }) => workerIds.includes(workerId));
+  registry.refuseMissing(root);
+  reportStrays(root, TOP_LEVEL, builder);
+
+  const identity = {
+    kind: "router",
+    type: "router",
+    id: "router",
+    named: false,
+    log,
+    element: root,
+    place: "the top level",
+  };
+  const routing = new PluginContext(identity, { label: ROOT_LABEL, workerIds: [workerId] }, state, builder.nested);
+  state.statuses.push(routing);
+  const labels = new Map<string, Element>();
+  for (const { element } of directives) if (element.name === "label") checkLabel(element, labels);
+  for (const name of [ROOT_LABEL, ...labels.keys()]) routers.set(name, new Router(routing));
+
+  const filters: FilterStep[] = [];
+  const addRoute = async (element: Element, seat: Seat): Promise<void> => {
+    const within = seat.label === ROOT_LABEL ? "" : ` in ${seat.label}`;
+    log.info(`adding ${element.name}${within}`, { pattern: element.argument || "**", type: typeOf(element) });
+    const matches = await compileTagPattern(element.argument).catch((error) => {
+      throw new ConfigError(`${describeElement(element)}: ${messageOf(error)}`, element.position);
+    });
+    const filter = element.name === "filter" ? await builder.filter(element, seat) : undefined;
+    if (filter) filters.push(filter);
+    routers.get(seat.label)?.add(matches, filter ?? (await builder.output(element, seat)));
+  };
+
+  for (const { element, workerIds } of directives) {
+    if (ROUTES.includes(element.name)) await addRoute(element, { label: ROOT_LABEL, workerIds });
+    if (element.name !== "label") continue;
+    reportStrays(element, ROUTES, builder);
+    for (const child of element.children)
+      if (ROUTES.includes(child.name)) await addRoute(child, { label: element.argument, workerIds });
+  }
+  if (system.without_source) log.info("'--without-source' is applied. Ignore <source> sections");
+  for (const { element, workerIds } of directives) {
+    if (element.name !== "source" || system.without_source) continue;
+    log.info("adding source", { type: typeOf(element) });
+    await builder.input(element, { label: ROOT_LABEL, workerIds });
+  }
+  return new Graph(state, builder, filters, logEmitterOf(routers, state));
+}

@@ -1,0 +1,116 @@
+import type { ChunkBuffer } from "../buffer/buffer.js";
+import type { Emitter, PluginStatus } from "../plugin/context.js";
+import type { PluginBuilder } from "./builder.js";
+import type { GraphState } from "./context.js";
+import type { FilterStep } from "./router.js";
+import { located, type RunningPlugin } from "./running-plugin.js";
+
+/** Seconds that a buffer which need not be emptied still gets to start deliveries. */
+const COURTESY = 0.5;
+/** A reload pauses the inputs, so it waits less than a stop: what is left carries over. */
+const RELOAD_TIMEOUT = 5;
+/** Seconds for a step that should be quick, even when the deadline has passed. */
+const GRACE = 2;
+
+/** Whether `work` finished in time. */
+function within(seconds: number, work: Promise<unknown>): Promise<boolean> {
+  return new Promise((resolve) => {
+    const timer = setTimeout(resolve, Math.max(0, seconds * 1000), false);
+    void work.finally(() => {
+      clearTimeout(timer);
+      resolve(true);
+    });
+  });
+}
+
+/** A built graph, with the order in which its parts start and stop. */
+export class Graph {
+  constructor(
+    private readonly state: GraphState,
+    private readonly parts: Pick<PluginBuilder, "running" | "buffered">,
+    private readonly filters: readonly FilterStep[],
+    /** Takes the daemon's log as `fluent.<level>` events, if the configuration routes them. */
+    readonly logEmitter: Emitter | undefined,
+  ) {}
+
+  private get buffers(): ChunkBuffer[] {
+    return this.parts.buffered.flatMap(({ buffer }) => buffer ?? []);
+  }
+
+  plugins(): readonly PluginStatus[] {
+    return this.state.statuses;
+  }
+
+  /** After a failure, call `stop` to undo what has started. */
+  async start(): Promise<void> {
+    const { running, buffered } = this.parts;
+    for (const output of buffered) await output.open().catch((error) => Promise.reject(located(error, output.context)));
+    for (const plugin of [...running.output, ...running.filter]) await plugin.start();
+    for (const buffer of this.buffers) buffer.start();
+    for (const plugin of running.input) await plugin.start();
+  }
+
+  flush(): void {
+    this.state.log.info("flushing all buffer forcedly");
+    for (const buffer of this.buffers) buffer.flush();
+  }
+
+  async stop({ reloading = false } = {}): Promise<void> {
+    const { state, buffers } = this;
+    const { running } = this.parts;
+    const began = performance.now();
+    const timeout = Math.min(state.system.shutdown_timeout, reloading ? RELOAD_TIMEOUT : Infinity);
+    const left = (): number => timeout - (performance.now() - began) / 1000;
+    const all = (plugins: RunningPlugin[], phase: "stop" | "close", seconds: number): Promise<unknown> =>
+      Promise.all(
+        plugins.map(async (plugin) => {
+          const { log, kind, type, id } = plugin.context;
+          if (phase === "stop") log.info(`shutting down ${kind} plugin`, { type, plugin_id: id });
+          if (!(await within(seconds, plugin[phase]())))
+            log.warn(`the ${kind} plugin did not ${phase} in time`, { type });
+        }),
+      );
+    state.reloading = reloading;
+    state.resources.unclaimAll();
+
+    for (const buffer of buffers) buffer.beginStop();
+    await all(running.input, "stop", left() / 2);
+    // One after another, since what a filter still holds passes through the later ones.
+    for (const plugin of running.filter) {
+      await all([plugin], "stop", Math.max(left() / 2, 0.1));
+      const step = this.filters.find(({ context }) => context === plugin.context);
+      await within(left() / 2, Promise.all(step?.unfinished.values() ?? []));
+    }
+    const courtesy = this.beginDrain();
+    await within(left(), this.drained());
+    await all(running.output, "stop", Math.max(left(), GRACE));
+    await within(left(), this.drained());
+    clearTimeout(courtesy);
+    await Promise.all(buffers.map((buffer) => buffer.close()));
+    // Let the receipts that have just settled reach their sources before those save positions.
+    await new Promise(setImmediate);
+    await all([...running.input, ...running.filter, ...running.output], "close", GRACE);
+  }
+
+  private beginDrain(): NodeJS.Timeout {
+    const lasting: ChunkBuffer[] = [];
+    for (const { buffer, parts } of this.parts.buffered) {
+      if (!buffer) continue;
+      const { flush_at_shutdown } = parts.config.settings;
+      // Over a reload, a failing buffer keeps its chunks and loses nothing by waiting.
+      if (buffer.flusher.retry && (this.state.reloading || !flush_at_shutdown)) buffer.flusher.halt();
+      else buffer.drain(flush_at_shutdown);
+      if (!flush_at_shutdown) lasting.push(buffer);
+    }
+    return setTimeout(() => {
+      for (const buffer of lasting) buffer.flusher.halt();
+    }, COURTESY * 1000);
+  }
+
+  /** One buffer may feed another, so this holds only when all are idle at once. */
+  private async drained(): Promise<void> {
+    const { buffers } = this;
+    do await Promise.all(buffers.map((buffer) => buffer.flusher.whenIdle()));
+    while (!buffers.every((buffer) => buffer.flusher.idle));
+  }
+}

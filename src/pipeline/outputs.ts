@@ -1,0 +1,178 @@
+// The two ways in which a batch enters an output.
+import { access, constants } from "node:fs/promises";
+import { resolve } from "node:path";
+import { Backup } from "../buffer/backup.js";
+import { ChunkBuffer } from "../buffer/buffer.js";
+import { makeFolder } from "../buffer/disk.js";
+import { Divider, type Format } from "../buffer/divide.js";
+import { FileStore } from "../buffer/file/file-store.js";
+import type { Layout } from "../buffer/file/layout.js";
+import { type RecordShape, shapeOf } from "../buffer/file/records.js";
+import type { Destinations } from "../buffer/flusher.js";
+import { lockPath } from "../buffer/lock.js";
+import { MemoryStore } from "../buffer/memory-store.js";
+import type { ChunkStore, Resumed, StoredChunk } from "../buffer/stored-chunk.js";
+import type { Batch } from "../event/batch.js";
+import { BatchBuilder } from "../event/builder.js";
+import { Writer } from "../event/codec/writer.js";
+import type { Receipt } from "../event/receipt.js";
+import { BufferOverflowError, LimitError } from "../log/errors.js";
+import type { Output } from "../plugin/define.js";
+import type { BufferConfig } from "./buffer-config.js";
+import { publishBuffer } from "./buffer-metrics.js";
+import type { PluginContext } from "./context.js";
+import { currentFlow, withFlow } from "./flow.js";
+import type { OutputStep } from "./router.js";
+import { BatchTransit } from "./transit.js";
+
+export class DirectOutput implements OutputStep {
+  constructor(
+    readonly context: PluginContext,
+    private readonly output: Output,
+  ) {}
+
+  emit(batch: Batch): Receipt {
+    const { context } = this;
+    const transit = new BatchTransit(context);
+    const hold = transit.hold();
+    const flow = currentFlow();
+    const done = (): void => {
+      withFlow(flow, () => transit.finish());
+      context.countEmit(batch);
+      hold.release();
+    };
+    const failed = (error: unknown): void => {
+      context.count("retry_count");
+      hold.fail(error);
+    };
+    context.count("emit_count");
+    try {
+      const result = this.output.process?.(batch, transit);
+      if (result instanceof Promise) result.then(done, failed);
+      else done();
+    } catch (error) {
+      failed(error);
+    }
+    return transit.receipt;
+  }
+}
+
+const withWholeSeconds: Format = (event, out) => {
+  out.byte(0x92);
+  out.packInteger(event.seconds);
+  out.copy(event.bytes, event.record, event.end);
+};
+
+export interface BufferedParts {
+  readonly output: Output;
+  readonly config: BufferConfig;
+  readonly destinations: Destinations;
+  readonly timeAsInteger: boolean;
+  /** Equal for the outputs of two graphs when one may deliver the other's memory chunks. */
+  readonly lineage: string;
+}
+
+export class BufferedOutput implements OutputStep {
+  /** Undefined until `open`. */
+  buffer: ChunkBuffer | undefined;
+  private readonly format: Format | undefined;
+  private readonly divider: Divider;
+  private readonly backup: Backup;
+
+  constructor(
+    readonly context: PluginContext,
+    readonly parts: BufferedParts,
+  ) {
+    const { output, config, timeAsInteger } = parts;
+    this.format = output.format?.bind(output) ?? (timeAsInteger ? withWholeSeconds : undefined);
+    this.divider = new Divider(config.keys, this.format, config.settings.chunk_limit_size);
+    this.backup = new Backup(context, config.settings.disable_chunk_backup);
+  }
+
+  emit(batch: Batch): Receipt {
+    const { context, buffer } = this;
+    const transit = new BatchTransit(context);
+    const { receipt } = transit;
+    context.count("emit_count");
+    const pieces = this.divider.divide(batch, (event, error) => transit.reject(event, error));
+    if (buffer) buffer.append(pieces, receipt, currentFlow().patient);
+    else transit.hold().fail(new BufferOverflowError("the output has not started"));
+    if (receipt.failure) {
+      context.count("retry_count");
+      return receipt;
+    }
+    context.countEmit(batch);
+    const error = transit.finish();
+    if (error instanceof LimitError && !context.hasErrorLabel) receipt.refusal = error;
+    return receipt;
+  }
+
+  async open(): Promise<void> {
+    const { context, backup } = this;
+    const { output, config, destinations } = this.parts;
+    const { settings, keys, layout } = config;
+    const store = await (layout ? this.fileStore(layout) : this.memoryStore());
+    const onStaged = (chunk: StoredChunk): void => output.chunkStaged?.(chunk, chunk.path);
+    const buffer = new ChunkBuffer({ settings, keys, store, host: context, backup, destinations, onStaged });
+    await buffer.open();
+    publishBuffer(buffer, settings.total_limit_size, context);
+    this.buffer = buffer;
+  }
+
+  private async memoryStore(): Promise<ChunkStore> {
+    const { lineage, config } = this.parts;
+    const empty = (): Resumed => ({ staged: [], queued: [] });
+    const shelf = await this.context.keep(`memory buffer ${lineage}`, empty, (left) => this.saveUndelivered(left));
+    return new MemoryStore(config.settings.compress, shelf);
+  }
+
+  private async saveUndelivered({ staged, queued }: Resumed): Promise<void> {
+    const { context } = this;
+    for (const chunk of [...queued, ...staged]) {
+      const fields = await this.backup.save(chunk).then(
+        (path) => ({ path }),
+        (error) => ({ error }),
+      );
+      context.drop(chunk.count, "shutdown", "a memory chunk could not be delivered before the stop", {
+        chunk: chunk.id,
+        ...fields,
+      });
+      // A source that keeps positions reads these events again.
+      await chunk.remove(new Error("the output stopped before it delivered the events"));
+    }
+  }
+
+  private async fileStore(layout: Layout): Promise<ChunkStore> {
+    const { context } = this;
+    const { settings } = this.parts.config;
+    const { dir_permission, fsync } = context.system;
+    await makeFolder(layout.folder, { mode: settings.dir_permission ?? dir_permission, sync: fsync });
+    await access(layout.folder, constants.W_OK);
+    const folders = [layout.folder, ...(await layout.orphanedFolders())];
+    for (const pattern of folders.map((folder) => resolve(layout.patternIn(folder)))) {
+      await context.keep(
+        `lock ${pattern}`,
+        () => lockPath(pattern),
+        (release) => release(),
+      );
+    }
+    return new FileStore(layout, folders, this.recordShape(), settings, context, this.backup);
+  }
+
+  private recordShape(): RecordShape {
+    const { chunk_format } = this.parts.config.settings;
+    if (chunk_format !== "auto") return chunk_format === "text" ? "lines" : "msgpack";
+    if (!this.format) return "msgpack";
+    const probe = new BatchBuilder();
+    probe.add({ message: "probe" });
+    const event = probe.finish("probe").cursor();
+    event.next();
+    const sample = new Writer();
+    try {
+      this.format(event, sample);
+    } catch {
+      return "opaque";
+    }
+    return shapeOf(sample.take());
+  }
+}

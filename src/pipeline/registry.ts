@@ -1,0 +1,89 @@
+// Finds a plugin by its kind and @type, and loads it only then.
+import { existsSync, readdirSync } from "node:fs";
+import { extname, join, resolve } from "node:path";
+import { fileURLToPath, pathToFileURL } from "node:url";
+import { attributeText, describeElement, type Element } from "../config/element.js";
+import { didYouMean } from "../config/suggest.js";
+import { ConfigError, describePosition, messageOf, type Position } from "../log/errors.js";
+import type { PluginKind } from "../plugin/context.js";
+import type { Definition } from "../plugin/define.js";
+
+const BUILT_IN = fileURLToPath(new URL("../../plugins", import.meta.url));
+const ENDINGS = [extname(import.meta.url), ".mjs"];
+/** Fluentd's file name prefixes, which a plugin folder may use in place of a folder per kind. */
+const PREFIXES: Record<string, string> = { input: "in", output: "out", service_discovery: "sd" };
+const SECTION_KINDS: Record<string, PluginKind | undefined> = {
+  source: "input",
+  filter: "filter",
+  match: "output",
+  store: "output",
+  secondary: "output",
+  parse: "parser",
+  format: "formatter",
+  storage: "storage",
+  service_discovery: "service_discovery",
+};
+
+export const typeOf = (element: Element): string | undefined =>
+  attributeText(element, "@type") ?? attributeText(element, "type");
+
+const typePosition = (element: Element): Position =>
+  (element.attributes.get("@type") ?? element.attributes.get("type") ?? element).position;
+
+export class Registry {
+  constructor(private readonly folders: readonly string[]) {}
+
+  private fileOf(kind: PluginKind, type: string, folders: readonly string[]): string | undefined {
+    if (!/^[\w-]+$/.test(type)) return undefined;
+    const names = [join(kind, type), join(kind, type, "index"), `${PREFIXES[kind] ?? kind}_${type}`];
+    const files = folders.flatMap((folder) =>
+      names.flatMap((name) => ENDINGS.map((ending) => resolve(folder, name + ending))),
+    );
+    return files.find((file) => existsSync(file));
+  }
+
+  private find(kind: PluginKind, type: string): string | undefined {
+    return this.fileOf(kind, type, [...this.folders, BUILT_IN]);
+  }
+
+  private unknown(kind: PluginKind, type: string): string {
+    const folder = join(BUILT_IN, kind);
+    const known = existsSync(folder) ? readdirSync(folder).map((name) => name.split(".")[0]) : [];
+    return `Unknown ${kind} plugin "${type}".${didYouMean(type, known)}`;
+  }
+
+  /** Names every missing plugin of a configuration at once. */
+  refuseMissing(root: Element): void {
+    const missing: { reason: string; position: Position }[] = [];
+    const visit = (element: Element): void => {
+      const [kind, type] = [SECTION_KINDS[element.name], typeOf(element)];
+      if (
+        typeof kind === "string" &&
+        type !== undefined &&
+        !(kind === "parser" && type.startsWith("/")) &&
+        !this.find(kind, type)
+      ) {
+        missing.push({ reason: this.unknown(kind, type), position: typePosition(element) });
+      }
+      for (const child of element.children) visit(child);
+    };
+    visit(root);
+    if (missing.length === 0) return;
+    const [first, ...others] = missing;
+    const rest = others.map(({ reason, position }) => ` ${describePosition(position)}: ${reason}`);
+    throw new ConfigError(first.reason + rest.join(""), first.position);
+  }
+
+  async load(kind: PluginKind, element: Element): Promise<Definition> {
+    const type = typeOf(element);
+    if (!type) throw new ConfigError(`${describeElement(element)} needs the parameter "@type".`, element.position);
+    const file = this.find(kind, type);
+    if (!file) throw new ConfigError(this.unknown(kind, type), typePosition(element));
+    const { default: definition } = await import(pathToFileURL(file).href).catch((error) => {
+      throw new ConfigError(`${file} cannot be loaded: ${messageOf(error)}`, typePosition(element));
+    });
+    if (definition?.kind !== kind)
+      throw new ConfigError(`the default export of ${file} is no ${kind} plugin`, typePosition(element));
+    return definition;
+  }
+}

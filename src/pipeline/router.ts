@@ -1,0 +1,147 @@
+import type { Batch } from "../event/batch.js";
+import { BoundedCache } from "../event/bounded-cache.js";
+import { type Hold, OpenReceipt, type Receipt, SETTLED_RECEIPT } from "../event/receipt.js";
+import type { Emitter } from "../plugin/context.js";
+import type { Filter } from "../plugin/define.js";
+import type { PluginContext } from "./context.js";
+import { currentFlow, type Flow, withFlow } from "./flow.js";
+import type { TagPattern } from "./tag-pattern.js";
+import { FilterPassage } from "./transit.js";
+
+const CACHED_ROUTES = 4096;
+/** More routers than any real configuration sends an event through. */
+const DEEPEST_ROUTE = 20;
+
+export class FilterStep {
+  /** For each tag, the last batch that is still in the filter. */
+  readonly unfinished = new Map<string, Promise<void>>();
+
+  constructor(
+    readonly filter: Filter,
+    readonly context: PluginContext,
+  ) {}
+}
+
+export interface OutputStep extends Emitter {
+  readonly context: PluginContext;
+}
+
+interface Route {
+  readonly filters: FilterStep[];
+  readonly output?: OutputStep;
+}
+
+/** The filters and matches of the top level or of one `<label>`. */
+export class Router implements Emitter {
+  private readonly rules: { matches: TagPattern; step: FilterStep | OutputStep }[] = [];
+  private readonly routes = new BoundedCache(CACHED_ROUTES, (tag: string) => this.findRoute(tag));
+
+  /** `context` counts what no plugin is to blame for. */
+  constructor(private readonly context: PluginContext) {}
+
+  add(matches: TagPattern, step: FilterStep | OutputStep): void {
+    this.rules.push({ matches, step });
+  }
+
+  private findRoute(tag: string): Route {
+    const filters: FilterStep[] = [];
+    for (const { matches, step } of this.rules) {
+      if (!matches(tag)) continue;
+      if (!(step instanceof FilterStep)) return { filters, output: step };
+      filters.push(step);
+    }
+    return { filters };
+  }
+
+  hasOutputFor(tag: string): boolean {
+    return this.routes.get(tag).output !== undefined;
+  }
+
+  emit(batch: Batch): Receipt {
+    if (batch.count === 0) return SETTLED_RECEIPT;
+    const { depth } = currentFlow();
+    if (depth >= DEEPEST_ROUTE) {
+      this.context.drop(batch.count, "routing_loop", "events are routed in a loop", {
+        tag: batch.tag,
+        limit: DEEPEST_ROUTE,
+      });
+      return SETTLED_RECEIPT;
+    }
+    let route: Route;
+    try {
+      route = this.routes.get(batch.tag);
+    } catch (error) {
+      return this.context.emitError(batch, error);
+    }
+    return withFlow({ depth: depth + 1 }, () => this.enter(route, 0, batch));
+  }
+
+  private enter(route: Route, index: number, batch: Batch): Receipt {
+    if (batch.count === 0) return SETTLED_RECEIPT;
+    if (index === route.filters.length) return this.deliver(route, batch);
+    const receipt = new OpenReceipt();
+    this.pass(route, index, batch, receipt, receipt.hold());
+    return receipt;
+  }
+
+  /** Sends a batch through the filters from `index` on, and then to the output. */
+  private pass(route: Route, index: number, batch: Batch, receipt: OpenReceipt, hold: Hold): void {
+    if (batch.count === 0 || index === route.filters.length) {
+      hold.follow(this.enter(route, index, batch));
+      return;
+    }
+    const { filter, context, unfinished } = route.filters[index];
+    const transit = new FilterPassage(context, receipt, { emit: (held) => this.enter(route, index + 1, held) });
+    const passed = (result: Batch): void => {
+      transit.finish();
+      context.countEmit(result);
+      this.pass(route, index + 1, result, receipt, hold);
+    };
+    const failed = (error: unknown): void => hold.follow(context.emitError(batch, error));
+    let result: Batch | Promise<Batch>;
+    try {
+      result = filter.filter(batch, transit);
+    } catch (error) {
+      failed(error);
+      return;
+    }
+    const earlier = unfinished.get(batch.tag);
+    if (!earlier && !(result instanceof Promise)) {
+      passed(result);
+      return;
+    }
+    const flow = currentFlow();
+    const finished = Promise.allSettled([result, earlier]).then(([outcome]) => {
+      if (unfinished.get(batch.tag) === finished) unfinished.delete(batch.tag);
+      withFlow(flow, () => (outcome.status === "fulfilled" ? passed(outcome.value) : failed(outcome.reason)));
+    });
+    unfinished.set(batch.tag, finished);
+  }
+
+  private deliver({ output }: Route, batch: Batch): Receipt {
+    if (!output) {
+      this.context.drop(batch.count, "no_match", "no patterns matched", { tag: batch.tag });
+      return SETTLED_RECEIPT;
+    }
+    const flow = currentFlow();
+    // As in Fluentd, @ERROR takes what an output cannot, so nothing waits for room when it exists.
+    const rescued = !flow.failed && output.context.hasErrorLabel;
+    const receipt =
+      rescued && flow.patient ? withFlow({ patient: false }, () => output.emit(batch)) : output.emit(batch);
+    if (rescued) return rescue(receipt, batch, output.context, flow);
+    if (receipt.failure)
+      output.context.warnOfFailure("emit transaction failed:", { error: receipt.failure, tag: batch.tag });
+    return receipt;
+  }
+}
+
+function rescue(receipt: Receipt, batch: Batch, context: PluginContext, flow: Flow): Receipt {
+  if (receipt.failure) return context.emitError(batch, receipt.failure);
+  const outcome = new OpenReceipt();
+  const hold = outcome.hold();
+  receipt.accepted.then(
+    () => hold.follow(receipt),
+    (error) => hold.follow(withFlow(flow, () => context.emitError(batch, error))),
+  );
+  return outcome;
+}

@@ -1,0 +1,1 @@
+export { type Codec, compress, compressBlocks, type ExpansionLimit, expand } from "../../buffer/compression.js";
