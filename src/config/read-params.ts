@@ -1,6 +1,7 @@
 import { ConfigError, messageOf } from "../log/errors.js";
 import { configName, type Declarations, type Param, type Scope, type Section, type Values } from "./declaration.js";
 import { type Attribute, childrenNamed, describeElement, type Element, emptyElement } from "./element.js";
+import { maskedValue } from "./secrets.js";
 import { didYouMean } from "./suggest.js";
 
 function attributeFor(element: Element, name: string, { options }: Param): Attribute | undefined {
@@ -24,7 +25,7 @@ async function readParam(element: Element, name: string, param: Param, scope: Sc
   const subject = `"${name}" of ${scope.place}`;
   if (!attribute.implied && options.deprecated) scope.warn(position, `${subject} is deprecated: ${options.deprecated}`);
   if (!attribute.implied && options.ignored) scope.warn(position, `${subject} has no effect: ${options.ignored}`);
-  const given = options.secret ? subject : `${subject} is ${JSON.stringify(value)}`;
+  const given = options.secret ? subject : `${subject} is ${JSON.stringify(maskedValue(name, attribute))}`;
   const doubt = (message: string): void => {
     if (scope.strict) throw new Error(message.replace(/, so it is read as.*/, ""));
     scope.warn(position, `${given}: ${message}`);

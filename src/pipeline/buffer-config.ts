@@ -64,9 +64,11 @@ export async function readBufferConfig(
   reportUnknown(element, [bufferParams], scope);
   const params = await readParams(element, bufferParams, scope);
   const standIn = plugin.pathFrom && !owner.rootDir ? attributeText(owner.element, plugin.pathFrom) : undefined;
+  const wanted = plugin.compressFrom && attributeText(owner.element, plugin.compressFrom);
+  const compress = params.compress === "text" && (wanted === "gzip" || wanted === "zstd") ? wanted : params.compress;
   try {
     const keys = readKeySet(params.chunk_keys ?? plugin.keys ?? [], params);
-    const settings = resolveSettings({ ...params, path: params.path ?? standIn }, keys.slices !== undefined);
+    const settings = resolveSettings({ ...params, compress, path: params.path ?? standIn }, keys.slices !== undefined);
     checkCombinations(params, settings, keys, section);
     const { workerId, rootDir, seat, system } = owner;
     const placement = { workerId, rootDir, workerIds: seat.workerIds, workers: system.workers };

@@ -104,6 +104,8 @@ export interface BufferDefaults {
   readonly optional?: boolean;
   /** A parameter of the output that stands in for a missing buffer `path`. */
   readonly pathFrom?: string;
+  /** A parameter of the output that sets `compress` for a buffer which has none. */
+  readonly compressFrom?: string;
 }
 
 export interface OutputDefinition<D extends Declarations = Declarations> extends Definition<Output, D, OutputContext> {
