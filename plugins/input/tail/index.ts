@@ -43,6 +43,7 @@ export default defineInput({
   summary: "Follows text files as they grow and rotate, and parses their lines into events.",
   params,
   singleWorker: true,
+  patient: true,
   async create(settings, context) {
     const patterns = new PathPatterns(settings, context);
     const encoding = await configuredEncoding(settings, context);

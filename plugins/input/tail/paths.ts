@@ -1,5 +1,5 @@
 // What `path` and `exclude_path` select.
-import { resolve } from "node:path";
+import { basename, resolve } from "node:path";
 import type { Context } from "fluentd-ts/plugin";
 import { compileStrftime, resolveZone } from "fluentd-ts/plugin/time";
 import { Glob, type PathSet, plainPath } from "./glob.js";
@@ -77,16 +77,12 @@ export class PathPatterns {
     return new Selection([...included, ...this.included.map(undated)], excluded);
   }
 
-  /** The pos_file and the files beside it are replaced on each save, which would read as endless rotation. */
+  /** The pos_file is replaced on each save, which would read as endless rotation. */
   private ownFiles(): PathSet[] {
     const { pos_file } = this.settings;
     if (pos_file === undefined) return [];
-    const own = resolve(pos_file);
-    const matches = (path: string): boolean => {
-      const full = resolve(path);
-      return full.startsWith(own) && /^(\.identity)?(\.tmp|\.lock)?$/.test(full.slice(own.length));
-    };
-    return [{ list: () => [], matches }];
+    const [name, own] = [basename(pos_file), resolve(pos_file)];
+    return [{ list: () => [], matches: (path) => path.endsWith(name) && resolve(path) === own }];
   }
 
   private setOf(entry: string): PathSet {

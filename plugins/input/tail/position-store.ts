@@ -3,7 +3,7 @@ import fs from "node:fs";
 import { dirname } from "node:path";
 import zlib from "node:zlib";
 import { type Context, codeOf, encodeText, KnownError, messageOf, StartError } from "fluentd-ts/plugin";
-import { lockPath, replaceFile } from "fluentd-ts/plugin/files";
+import { lockPath, makeFolder, replaceFile } from "fluentd-ts/plugin/files";
 import { realPath, statOf } from "./file-system.js";
 import { CLOCK_GRAIN_MS } from "./generations.js";
 import { formatIdentities, type TrackRecord } from "./identity-file.js";
@@ -18,7 +18,7 @@ const KEPT_UNWATCHED = 100;
 export class PositionStore {
   snapshot: () => TrackRecord[] = () => [];
   readonly interruptedRunStart: number | undefined;
-  private runningSince: number | null;
+  private runningSince: number | null = null;
   private saved: readonly TrackRecord[];
   private unwatched: string[] = [];
   /** Nothing is written before the saved files have been taken up. */
@@ -39,7 +39,6 @@ export class PositionStore {
   ) {
     this.saved = saved.tracks;
     this.interruptedRunStart = saved.interruptedRunStart;
-    this.runningSince = Date.now() - CLOCK_GRAIN_MS;
   }
 
   static async open(posFile: string, byInode: boolean, context: Context): Promise<PositionStore | undefined> {
@@ -49,7 +48,7 @@ export class PositionStore {
       // A rename must never replace /dev/null.
       if (stats?.isCharacterDevice()) return undefined;
       if (stats && !stats.isFile()) throw new Error("it is not a regular file");
-      fs.mkdirSync(dirname(posFile), { recursive: true, mode: context.system.dir_permission });
+      await makeFolder(dirname(posFile), { mode: context.system.dir_permission, sync: context.system.fsync });
       const path = realPath(posFile);
       unlock = await lockPath(path);
       return new PositionStore(path, readSavedPositions(path, byInode, context.log), unlock, byInode, context);
@@ -59,10 +58,12 @@ export class PositionStore {
     }
   }
 
-  /** Passes to the input that a reload made. */
+  /** Called by each input that takes the store over. */
   useFor(byInode: boolean, context: Context): void {
     this.byInode = byInode;
     this.context = context;
+    this.runningSince ??= Date.now() - CLOCK_GRAIN_MS;
+    this.dirty = true;
   }
 
   takeSaved(): readonly TrackRecord[] {

@@ -1,5 +1,6 @@
 // Reads the pos_file and the identity file, and decides what to believe when they disagree.
 import fs from "node:fs";
+import { basename, dirname, join } from "node:path";
 import zlib from "node:zlib";
 import { codeOf, decodeText, type Logger } from "fluentd-ts/plugin";
 import { realPath } from "./file-system.js";
@@ -7,7 +8,8 @@ import { NO_HEAD } from "./identity.js";
 import { type Identities, parseIdentities, type TrackRecord } from "./identity-file.js";
 import { type PosEntry, parsePosFile } from "./pos-file.js";
 
-export const identityPath = (posFile: string): string => `${posFile}.identity`;
+/** Hidden, so that no wildcard in a `path` matches it. */
+export const identityPath = (posFile: string): string => join(dirname(posFile), `.${basename(posFile)}.identity`);
 
 export interface SavedPositions {
   readonly tracks: readonly TrackRecord[];
