@@ -4,6 +4,8 @@ export const limits = {
   nestingDepth: 512,
   /** `regexp_timeout`: seconds that one match may take. */
   regexpTimeout: 1,
+  /** `regexp_memory_limit`: bytes that one match may use to remember where to backtrack. */
+  regexpMemory: 64 << 20,
 };
 
 /** The highest `max_nesting_depth`; the codecs size their stacks by it. */

@@ -114,6 +114,19 @@ export function leadingNode(node: Node): Node {
   return node.kind === "sequence" && node.items.length > 0 ? leadingNode(node.items[0]) : node;
 }
 
+const LEADING_CHARS = 6;
+
+/** The first few bytes of every match, as far as they are spelled out. */
+export function leadingText(node: Node): number[] {
+  const text: number[] = [];
+  for (const item of node.kind === "sequence" ? node.items.slice(0, LEADING_CHARS) : []) {
+    const literal = item.kind === "char" && literalBytes(item.set);
+    if (!literal) break;
+    text.push(...literal);
+  }
+  return text;
+}
+
 /** The place of a call that a group can reach again without consuming anything. */
 export function findEndlessCall({ groups }: Pattern): number | undefined {
   const emptiness = new Map<number, boolean | "open">();

@@ -9,7 +9,6 @@ const PROBATION_TIMEOUTS = 60;
 const PROBATION_STEPS_PER_BYTE = 64;
 
 const SMALL_STACK = new Int32Array(1 << 12);
-const MAX_STACK_BYTES = 64 << 20;
 
 export class Budget {
   /** The backtracking stack that each match starts with. A larger one lasts only for its match. */
@@ -40,10 +39,14 @@ export class Budget {
   }
 
   grow(stack: Int32Array, needed: number): Int32Array {
-    if (needed * 4 > MAX_STACK_BYTES) {
-      throw new LimitError("regexp backtracking memory", `matching ${this.shown} needs more than 64 MiB`);
+    const most = Math.floor(limits.regexpMemory / stack.BYTES_PER_ELEMENT);
+    if (needed > most) {
+      throw new LimitError(
+        "regexp_memory_limit",
+        `matching ${this.shown} needs more than ${limits.regexpMemory} bytes`,
+      );
     }
-    const larger = new Int32Array(Math.min(Math.max(needed, stack.length * 4), MAX_STACK_BYTES / 4));
+    const larger = new Int32Array(Math.min(Math.max(needed, stack.length * 4), most));
     larger.set(stack);
     return larger;
   }

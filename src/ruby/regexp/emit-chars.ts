@@ -13,10 +13,12 @@ export function charIn(code: Assembler, { ascii, wide }: CharSet, at = "p"): str
 export const NEXT_CHAR = "p = b[p] < 128 ? p + 1 : after(b, p, end);";
 const advance = (set: CharSet): string => (set.wide ? NEXT_CHAR : "p++;");
 
-export function matchBytes(bytes: readonly number[]): string {
-  const differs = bytes.map((byte, i) => `b[p + ${i}] !== ${byte}`).join(" || ");
-  return `if (p + ${bytes.length} > end || ${differs}) ${FAIL} p += ${bytes.length};`;
-}
+/** An expression: whether these bytes come next. */
+export const seesBytes = (bytes: readonly number[]): string =>
+  `p + ${bytes.length} <= end && ${bytes.map((byte, i) => `b[p + ${i}] === ${byte}`).join(" && ")}`;
+
+export const matchBytes = (bytes: readonly number[]): string =>
+  `if (!(${seesBytes(bytes)})) ${FAIL} p += ${bytes.length};`;
 
 export function matchChar(code: Assembler, set: CharSet): string {
   const literal = literalBytes(set);

@@ -1,8 +1,8 @@
 // Code for each kind of node. `follow` is the set of bytes at which the rest of the pattern could match; it lets
 // most choices be made at once, with nothing left on the stack.
-import { ANYTHING, type Bytes, firstBytes, literalBytes, mayBeEmpty } from "./analysis.js";
+import { ANYTHING, type Bytes, firstBytes, leadingText, literalBytes, mayBeEmpty } from "./analysis.js";
 import { Assembler, FAIL, jump, TICK } from "./assembler.js";
-import { charIn, emitRun, giveBack, matchBytes, matchChar, NEXT_CHAR } from "./emit-chars.js";
+import { charIn, emitRun, giveBack, matchBytes, matchChar, NEXT_CHAR, seesBytes } from "./emit-chars.js";
 import { type Anchor, descendants, type Group, type Look, type Node, type Pattern, type Repeat } from "./tree.js";
 
 const ANCHOR_TESTS: Readonly<Record<Anchor, string>> = {
@@ -36,7 +36,7 @@ export class Emitter {
   constructor(private readonly pattern: Pattern) {
     this.frame = 2 * pattern.groups.length;
     this.code = new Assembler(this.frame + 1);
-    this.usesGroups = descendants(pattern.root).some((node) => "groups" in node || node.kind === "call");
+    this.usesGroups = descendants(pattern.root).some((node) => "groups" in node || "group" in node);
     this.certain = new Set(this.usesGroups ? [] : certainGroups(pattern.root));
   }
 
@@ -61,7 +61,7 @@ export class Emitter {
     else if (node.kind === "look") this.look(node);
     else if (node.kind === "absent") this.absent(node.body, follow);
     else if (node.kind === "call") this.call(node.group);
-    else if (node.kind === "condition") this.condition(node.groups, node.items, follow);
+    else if (node.kind === "condition") this.condition(node.group, node.items, follow);
     else if (node.kind === "atomic") this.atomic(node.body, "");
     else code.add(this.simple(node));
   }
@@ -119,27 +119,35 @@ export class Emitter {
     if (here & there) code.add(`if (${code.nextIn(there)}) { ${code.retryAt(other)} }`);
   }
 
+  /** A row of quick tests comes first, so that a long list of words costs little more than comparing them. */
   private choice(items: readonly Node[], follow: Bytes): void {
     const { code } = this;
     const firsts = items.map((item) => firstBytes(item, follow));
     const later: Bytes[] = new Array(items.length).fill(0n);
     for (let i = items.length - 1; i > 0; i--) later[i - 1] = later[i] | firsts[i];
-    const done = code.newState();
-    for (const [i, item] of items.slice(0, -1).entries()) {
-      const next = code.newState();
-      this.fork(firsts[i], later[i], next);
-      this.emit(item, follow);
-      code.add(jump(done));
+    code.add(`steps += ${items.length};`);
+    const entries = items.slice(0, -1).map((item, i) => {
+      const [entry, next] = [code.newState(), code.newState()];
+      const text = leadingText(item);
+      const retry = firsts[i] & later[i] ? `if (${code.nextIn(later[i])}) { ${code.retryAt(next)} }` : "";
+      code.add(`if (${text.length > 0 ? seesBytes(text) : code.nextIn(firsts[i])}) { ${retry} ${jump(entry)} }`);
       code.place(next);
-    }
+      return entry;
+    });
+    const done = code.newState();
     this.emit(items[items.length - 1], follow);
+    for (const [i, entry] of entries.entries()) {
+      code.add(jump(done));
+      code.place(entry);
+      this.emit(items[i], follow);
+    }
     code.place(done);
   }
 
-  private condition(groups: readonly number[], [yes, no]: readonly Node[], follow: Bytes): void {
+  private condition(group: number, [yes, no]: readonly Node[], follow: Bytes): void {
     const { code } = this;
     const [otherwise, done] = [code.newState(), code.newState()];
-    code.add(`if (${groups.map((group) => `${endOf(group)} < 0`).join(" && ")}) ${jump(otherwise)}`);
+    code.add(`if (${endOf(group)} < 0) ${jump(otherwise)}`);
     this.emit(yes, follow);
     code.add(jump(done));
     code.place(otherwise);

@@ -66,7 +66,7 @@ export function readCharEscape(scanner: Scanner): number[] {
 
 /** One member of a class: characters, which may begin or end a range, or a set, which may not. */
 function readMember(scanner: Scanner, flags: Flags, depth: number, opened: number): number[] | CharSet {
-  const posix = scanner.take(/\[:(\^?)([A-Za-z]*):\]/y);
+  const posix = scanner.take(/\[:(\^?)([^:\]]{0,20}):\]/y);
   if (posix) {
     const set = posixClass(posix[2], flags.charset === "a");
     if (!set) scanner.fail(`unknown POSIX class [:${posix[2]}:]`, posix.index);

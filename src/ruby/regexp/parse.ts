@@ -183,10 +183,11 @@ class Parser {
     }
     if (scanner.sees("<") || scanner.sees("'")) return capture(groups.openNamed(this.name(at), at));
     if (scanner.eat("(")) {
-      const tested = groups.referenced(scanner.take(/\d+/y)?.[0] ?? this.name(at), at);
+      // Of the groups that share a name, Ruby tests only the first.
+      const [tested] = groups.referenced(scanner.take(/\d+/y)?.[0] ?? this.name(at), at);
       const [yes, no = sequence([]), extra] = scanner.eat(")") ? inside() : [];
       if (!yes || extra) scanner.fail("invalid condition", at);
-      return { kind: "condition", groups: tested, items: [yes, no] };
+      return { kind: "condition", group: tested, items: [yes, no] };
     }
     const options = scanner.take(/([imxdau]*)(?:-([imx-]*))?:/y);
     if (options) return choice(inside(withOptions(flags, options[1], options[2] ?? "")));

@@ -11,7 +11,7 @@ const POSIX = new Map([
   ["digit", String.raw`\p{Nd}`],
   ["graph", GRAPH],
   ["lower", String.raw`\p{Lowercase}`],
-  ["print", String.raw`${GRAPH}|[\p{Z}\x85]`],
+  ["print", String.raw`${GRAPH}|\p{Zs}`],
   ["punct", "[\\p{P}$+<=>^`|~]"],
   ["space", String.raw`\p{White_Space}`],
   ["upper", String.raw`\p{Uppercase}`],
@@ -50,7 +50,7 @@ export const wordCharacters = (asciiOnly: boolean): CharSet =>
 
 /** `\p{name}`: a POSIX name, general category, script or binary property, in any case. */
 export function propertyClass(name: string): CharSet | undefined {
-  if (!/^[\w -]+$/.test(name)) return undefined;
+  if (!/^[\w -]{1,60}$/.test(name)) return undefined;
   const plain = name.replace(/[ _-]/g, "").toLowerCase();
   if (plain === "punct") return setOf(String.raw`\p{P}`);
   const posix = posixClass(plain === "xposixpunct" ? "punct" : plain, false);
@@ -60,7 +60,8 @@ export function propertyClass(name: string): CharSet | undefined {
       ? word.toUpperCase()
       : word.charAt(0).toUpperCase() + word.slice(1).toLowerCase();
   const words = name.split(/[ _-]+|(?<=[a-z])(?=[A-Z])/).map(capitalized);
-  for (const spelling of [words.join("_"), capitalized(plain), name]) {
+  const inTwo = Array.from(plain, (_, cut) => `${capitalized(plain.slice(0, cut))}_${capitalized(plain.slice(cut))}`);
+  for (const spelling of [words.join("_"), capitalized(plain), name, ...inTwo]) {
     for (const prefix of ["", "Script="]) {
       try {
         return setOf(`\\p{${prefix}${spelling}}`);

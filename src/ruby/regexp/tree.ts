@@ -1,5 +1,5 @@
 // A pattern after parsing. Flags are already applied, so no node depends on them.
-import type { CharSet } from "./char-set.js";
+import { CharSet } from "./char-set.js";
 
 export type Anchor = "lineStart" | "lineEnd" | "textStart" | "textEnd" | "lastLineEnd" | "searchStart";
 
@@ -35,7 +35,7 @@ export type Node =
   /** Steps back; a look-behind is a look-ahead that begins with this. */
   | { readonly kind: "back"; readonly chars: number }
   | { readonly kind: "reference"; readonly groups: readonly number[]; readonly ignoreCase: boolean }
-  | { readonly kind: "condition"; readonly groups: readonly number[]; readonly items: readonly [Node, Node] }
+  | { readonly kind: "condition"; readonly group: number; readonly items: readonly [Node, Node] }
   | { readonly kind: "call"; readonly group: number; readonly at: number }
   | { readonly kind: "keep" | "grapheme" };
 
@@ -48,7 +48,13 @@ export interface Pattern {
 
 export const char = (set: CharSet): Node => ({ kind: "char", set });
 export const sequence = (items: readonly Node[]): Node => (items.length === 1 ? items[0] : { kind: "sequence", items });
-export const choice = (items: readonly Node[]): Node => (items.length === 1 ? items[0] : { kind: "choice", items });
+
+export function choice(items: readonly Node[]): Node {
+  if (items.length === 1) return items[0];
+  // As one set, `.|\n` can repeat without using the stack.
+  const sets = items.flatMap((item) => (item.kind === "char" ? [item.set] : []));
+  return sets.length === items.length ? char(CharSet.union(sets)) : { kind: "choice", items };
+}
 
 /** A node and everything inside it. */
 export function descendants(node: Node, found: Node[] = []): Node[] {
