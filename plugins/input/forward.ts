@@ -88,7 +88,7 @@ export default defineInput({
           intake,
           added: sourceFields(connection),
           once: deny_keepalive,
-          challenge: gate && (() => gate.challenge(connection.address, !deny_keepalive, context)),
+          challenge: gate && (() => gate.challenge(connection.address, context, { keepalive: !deny_keepalive })),
         }),
     );
     // A sender on this very port would be another server, and the two would answer each other for ever.

@@ -58,7 +58,8 @@ export default defineServiceDiscovery({
       } catch (error) {
         warn(error);
       }
-      if (!context.stopping.aborted) context.after(services.length > 0 ? interval : FIRST_ANSWER_RETRY_SECONDS, refresh);
+      if (!context.stopping.aborted)
+        context.after(services.length > 0 ? interval : FIRST_ANSWER_RETRY_SECONDS, refresh);
     }
 
     context.onStart(refresh);

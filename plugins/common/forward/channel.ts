@@ -18,7 +18,8 @@ export class ServerFault extends Error {
 /** Answers are small. This also bounds how deep one can nest. */
 const ANSWER_SIZE = 4096;
 
-const isMessage = (value: Value, kind: string): value is Value[] => Array.isArray(value) && valueText(value[0]) === kind;
+const isMessage = (value: Value, kind: string): value is Value[] =>
+  Array.isArray(value) && valueText(value[0]) === kind;
 
 function option(map: Value, name: string): Value | undefined {
   return map instanceof Map ? [...map].find(([key]) => valueText(key) === name)?.[1] : undefined;

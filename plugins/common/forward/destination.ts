@@ -67,7 +67,10 @@ export class Destination {
     const { port, tls, serverName, proxy, timeouts } = this.options;
     const [host, ...others] = addresses;
     try {
-      return new Channel(await connect({ host, port, tls, serverName, proxy, signal, timeout: timeouts.connect }), host);
+      return new Channel(
+        await connect({ host, port, tls, serverName, proxy, signal, timeout: timeouts.connect }),
+        host,
+      );
     } catch (error) {
       if (others.length > 0 && !signal.aborted && codeOf(error)) return this.dial(others, signal);
       this.forgetAddresses();

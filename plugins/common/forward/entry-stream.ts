@@ -29,7 +29,11 @@ export class EntryStream {
       if (at === INCOMPLETE) {
         if (cutter.discarded || cutter.expected <= limit) return;
         const size = cutter.expected;
-        collector.drop("too_large", "an event is larger than 'max_buffered_size', dropped:", () => ({ tag, limit, size }));
+        collector.drop("too_large", "an event is larger than 'max_buffered_size', dropped:", () => ({
+          tag,
+          limit,
+          size,
+        }));
         cutter.discard();
         return;
       }

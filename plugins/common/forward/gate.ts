@@ -13,7 +13,7 @@ import {
 } from "fluentd-ts/plugin";
 import type { Challenge } from "./session.js";
 
-interface Client {
+export interface Client {
   readonly addresses: BlockList;
   readonly source: string;
   readonly shared_key: string | undefined;
@@ -88,7 +88,8 @@ export interface GateSettings {
 export interface Gate {
   /** Equal for equal settings. */
   readonly identity: string;
-  challenge(address: string, keepalive: boolean, context: Pick<Context, "log" | "count">): Challenge;
+  /** `secureForward` sends the salt for passwords only when one is wanted, as that plugin does. */
+  challenge(address: string, context: Context, helo: { keepalive: boolean; secureForward?: boolean }): Challenge;
 }
 
 /** `authParam` is the name of the parameter that sets `userAuth`, which is undefined when left out. Throws ConfigError. */
@@ -97,19 +98,26 @@ function checkSettings(settings: GateSettings, userAuth: boolean | undefined, au
   if (settings.shared_key === "") throw new ConfigError('"shared_key" is empty.');
   if (userAuth && users.length === 0) throw new ConfigError(`"${authParam}" needs a <user> section.`);
   if (userAuth === undefined && (users.length > 0 || clients.some((client) => client.users.length > 0))) {
-    throw new ConfigError(`users are listed, but no password is checked without "${authParam} true". Set it to true or false.`);
+    throw new ConfigError(
+      `users are listed, but no password is checked without "${authParam} true". Set it to true or false.`,
+    );
   }
   if (!settings.allow_anonymous_source && clients.length === 0) {
     throw new ConfigError('"allow_anonymous_source false" needs a <client> section.');
   }
 }
 
-export async function createGate(settings: GateSettings, userAuth: boolean | undefined, authParam: string): Promise<Gate> {
+export async function createGate(
+  settings: GateSettings,
+  userAuth: boolean | undefined,
+  authParam: string,
+): Promise<Gate> {
   checkSettings(settings, userAuth, authParam);
+  const { self_hostname, shared_key, allow_anonymous_source, user: users, client: clients } = settings;
   const { bytesOf, digestOf, newSalt, proves } = await import("./digest.js");
   return {
-    identity: digestOf(JSON.stringify([settings, userAuth])),
-    challenge(address, keepalive, context) {
+    identity: digestOf(JSON.stringify([self_hostname, shared_key, allow_anonymous_source, users, clients, userAuth])),
+    challenge(address, context, { keepalive, secureForward }) {
       const nonce = newSalt();
       const auth = newSalt();
       const refuse = (message: string, reason: string, fields: LogFields): { admitted: false; pong: Encodable } => {
@@ -123,25 +131,25 @@ export async function createGate(settings: GateSettings, userAuth: boolean | und
         }
         const [, name, salt, keyProof, login, passwordProof] = ping;
         const [hostname, username] = [name, login].map((text) => valueText(bytesOf(text)));
-        const client = settings.client.find(({ addresses }) => addresses.check(address, familyOf(address)));
-        if (!client && !settings.allow_anonymous_source) {
+        const client = clients.find(({ addresses }) => addresses.check(address, familyOf(address)));
+        if (!client && !allow_anonymous_source) {
           return refuse("Anonymous client disallowed", `anonymous source host '${address}' denied`, { hostname });
         }
-        const key = client?.shared_key ?? settings.shared_key;
+        const key = client?.shared_key ?? shared_key;
         if (!proves(keyProof, digestOf(salt, name, nonce, key))) {
           return refuse("Shared key mismatch", "shared_key mismatch", { hostname });
         }
-        const named = settings.user.filter((user) => user.username === username);
+        const named = users.filter((user) => user.username === username);
         const barred = client && client.users.length > 0 && !client.users.includes(username);
         const known = named.some(({ password }) => proves(passwordProof, digestOf(auth, login, password)));
         if (userAuth && (barred || !known)) {
           const cause = named.length === 0 ? "unknown user" : known ? "user not allowed from there" : "wrong password";
           return refuse("Authentication failed", "username/password mismatch", { hostname, username, cause });
         }
-        const proof = digestOf(salt, settings.self_hostname, nonce, key);
-        return { admitted: true, pong: ["PONG", true, "", settings.self_hostname, proof] };
+        const proof = digestOf(salt, self_hostname, nonce, key);
+        return { admitted: true, pong: ["PONG", true, "", self_hostname, proof] };
       };
-      return { helo: ["HELO", { nonce, auth, keepalive }], answer };
+      return { helo: ["HELO", { nonce, auth: secureForward && !userAuth ? "" : auth, keepalive }], answer };
     },
   };
 }

@@ -130,7 +130,10 @@ export class Intake {
     const type = option < 0 ? "text" : isText(bytes, option) ? readText(bytes, option) : sampleOf(bytes, option);
     if (type !== "text") {
       const payload = bytes.subarray(entries, third);
-      return { ...remainderOf(bytes, options), compressed: { tag, type, payload: owned ? payload : Buffer.from(payload) } };
+      return {
+        ...remainderOf(bytes, options),
+        compressed: { tag, type, payload: owned ? payload : Buffer.from(payload) },
+      };
     }
     const rule = packed ? times.packed : times.forward;
     if (collector.addEntries(bytes, entries, third, rule, owned) < third) dropUnreadable(collector, tag);

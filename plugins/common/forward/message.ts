@@ -44,7 +44,9 @@ export async function messageOfChunk(chunk: Chunk, options?: MessageOptions): Pr
   const ackId = options?.ack ? `${Buffer.from(chunk.id, "hex").toString("base64")}\n` : undefined;
   const head = Buffer.concat([Buffer.of(options ? 0x93 : 0x92), packed(chunk.tag ?? ""), Buffer.of(0xdb, 0, 0, 0, 0)]);
   head.writeUInt32BE(payload.size, head.length - 4);
-  const tail = options ? [packed({ size: chunk.count, compressed: options.compress, ...(ackId && { chunk: ackId }) })] : [];
+  const tail = options
+    ? [packed({ size: chunk.count, compressed: options.compress, ...(ackId && { chunk: ackId }) })]
+    : [];
   return {
     ackId,
     async *groups() {

@@ -115,7 +115,11 @@ export class ForwardSession implements Session, MessageListener {
       } catch (error) {
         const { tag } = compressed ?? {};
         const { host } = this.connection;
-        this.options.intake.context.drop(1, "bad_compression", "cannot expand a message, dropped:", { tag, host, error });
+        this.options.intake.context.drop(1, "bad_compression", "cannot expand a message, dropped:", {
+          tag,
+          host,
+          error,
+        });
         this.connection.close();
         return;
       }
@@ -137,7 +141,8 @@ export class ForwardSession implements Session, MessageListener {
     const pieces = (): AsyncIterable<Buffer> =>
       expand(type, payload, { bytes: settings.decompression_size_limit, name: "decompression_size_limit" });
     const entries = new EntryStream(tag, settings.times.packed, settings.max_buffered_size);
-    const add = (piece: Buffer): void => this.collect(({ collector }) => entries.add(collector, piece, 0, piece.length));
+    const add = (piece: Buffer): void =>
+      this.collect(({ collector }) => entries.add(collector, piece, 0, piece.length));
     const held: Buffer[] = [];
     let size = 0;
     for await (const piece of pieces()) {

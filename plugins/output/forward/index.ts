@@ -1,7 +1,8 @@
 import { setMaxListeners } from "node:events";
-import { ConfigError, defineOutput, messageOf, type OutputContext, StartError, UnrecoverableError } from "fluentd-ts/plugin";
+import { defineOutput, messageOf, type OutputContext, StartError, UnrecoverableError } from "fluentd-ts/plugin";
 import { type ClientTls, clientTls } from "fluentd-ts/plugin/net";
 import { deliver } from "../../common/forward/deliver.js";
+import { located } from "../../common/forward/located.js";
 import { messageOfChunk } from "../../common/forward/message.js";
 import type { Service } from "../../common/forward/service.js";
 import { Balancer, inService } from "./balancer.js";
@@ -59,10 +60,7 @@ async function loadTls(settings: Settings, context: OutputContext): Promise<Clie
     privateKeyPath: settings.tls_client_private_key_path,
     privateKeyPassphrase: settings.tls_client_private_key_passphrase,
   };
-  return clientTls(options, context.log).catch((error) => {
-    if (error instanceof ConfigError) context.refuse(error.reason);
-    throw error;
-  });
+  return located(context, clientTls(options, context.log));
 }
 
 export default defineOutput({
@@ -87,7 +85,10 @@ export default defineOutput({
       const wanted = new Map(listed().map((service) => [JSON.stringify(service), service]));
       for (const [key, server] of byService) {
         if (wanted.has(key)) continue;
-        log.info(`removing forwarding server '${server.name}'`, { host: server.service.host, port: server.service.port });
+        log.info(`removing forwarding server '${server.name}'`, {
+          host: server.service.host,
+          port: server.service.port,
+        });
         server.destination.retire();
         byService.delete(key);
       }
@@ -110,7 +111,9 @@ export default defineOutput({
       standbys = active.filter(({ standby }) => standby);
       // Without heartbeats no server is ever found dead, so a failed attempt is all there is to go by.
       const isLastResort = ({ health }: Server): boolean => health === "suspect" || settings.heartbeat_type === "none";
-      const lastResort = servers.filter((server) => server.weight > 0 && isLastResort(server) && !active.includes(server));
+      const lastResort = servers.filter(
+        (server) => server.weight > 0 && isLastResort(server) && !active.includes(server),
+      );
       return [...balancer.order(active), ...lastResort];
     }
 
@@ -143,7 +146,10 @@ export default defineOutput({
       async write(chunk, signal) {
         if (context.chunking.formatted) throw new UnrecoverableError("the chunk holds formatted text, not events");
         if (chunk.size === 0) return;
-        const message = await messageOfChunk(chunk, { compress: settings.compress, ack: settings.require_ack_response });
+        const message = await messageOfChunk(chunk, {
+          compress: settings.compress,
+          ack: settings.require_ack_response,
+        });
         await deliver(message, candidates(), signal, log);
       },
       close() {

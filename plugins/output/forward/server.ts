@@ -103,7 +103,9 @@ export class Server {
     if (heartbeat_type !== "udp") return this.destination.probe(signal);
     const { port } = this.service;
     const hosts = await this.destination.addresses();
-    await Promise.any(hosts.map((host) => sendDatagram({ host, port, replyTimeout: heartbeat_interval * 2 }, HEARTBEAT)));
+    await Promise.any(
+      hosts.map((host) => sendDatagram({ host, port, replyTimeout: heartbeat_interval * 2 }, HEARTBEAT)),
+    );
   }
 
   private heard(): void {

@@ -61,9 +61,13 @@ export interface ServerTls {
   secure(socket: Socket, context: Context, secured: (socket: TLSSocket) => void): void;
 }
 
-const defaults = Object.fromEntries(
-  Object.entries(serverTlsParams).map(([name, { options }]) => [name, options.default]),
-) as Settings;
+const withDefaults = (given: ServerTlsOptions): Settings =>
+  Object.fromEntries(
+    Object.entries(serverTlsParams).map(([name, { options }]) => [
+      name,
+      given[name as keyof Settings] ?? options.default,
+    ]),
+  ) as Settings;
 
 function check(settings: Settings): void {
   const needs = (given: keyof Settings, needed: keyof Settings): void => {
@@ -71,6 +75,7 @@ function check(settings: Settings): void {
   };
   needs("cert_path", "private_key_path");
   if (!settings.cert_path) needs("ca_cert_path", "ca_private_key_path");
+  needs("client_cert_auth", "ca_path");
   needs("min_version", "max_version");
   needs("max_version", "min_version");
   if (!settings.cert_path && !settings.ca_cert_path && !settings.insecure) {
@@ -151,11 +156,8 @@ async function makeServer(settings: Settings): Promise<Server> {
 
 /** Checks the settings and loads or makes the certificate. Throws ConfigError. */
 export async function serverTls(options: ServerTlsOptions): Promise<ServerTls> {
-  const settings = { ...defaults, ...options };
+  const settings = withDefaults(options);
   check(settings);
-  if (settings.client_cert_auth && !settings.ca_path) {
-    throw new ConfigError('"client_cert_auth" needs "ca_path", the CA that signs the clients\' certificates.');
-  }
   if (settings.ensure_fips && !(await import("node:crypto")).getFips()) {
     throw new ConfigError('"ensure_fips" is set, but OpenSSL does not run in FIPS mode.');
   }
