@@ -1,6 +1,6 @@
 import { boolean, defineFormatter, packToJson, string } from "fluentd-ts/plugin";
 import { checkTimeSettings, createTimeFormatter, timeParams } from "fluentd-ts/plugin/time";
-import { endLine, newline } from "../common/formats/lines.js";
+import { endLine, newline, tagBytes } from "../common/formats/lines.js";
 
 export default defineFormatter({
   type: "out_file",
@@ -26,7 +26,7 @@ export default defineFormatter({
           out.byte(delimiter);
         }
         if (params.output_tag) {
-          out.text(event.tag);
+          out.append(tagBytes(event.tag));
           out.byte(delimiter);
         }
         packToJson(event.bytes, event.record, out);

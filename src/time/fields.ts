@@ -48,6 +48,9 @@ export class TimeFields {
   epoch = Number.NaN;
   /** Whether the text named UTC itself, as `Z` does and `+00:00` does not. */
   utc = false;
+  /** Where the digits of the fraction were found; an empty span if there were none. */
+  fractionStart = 0;
+  fractionEnd = 0;
   /** The result of `resolve`. */
   seconds = 0;
   nanos = 0;
@@ -57,6 +60,7 @@ export class TimeFields {
     for (let i = 0; i < FIELD_COUNT; i++) values[i] = UNSET;
     this.epoch = Number.NaN;
     this.utc = false;
+    this.fractionEnd = this.fractionStart;
   }
 
   /** Sets `seconds` and `nanos`. `zone` applies if the text had none. False when the fields make no time. */

@@ -26,7 +26,7 @@ type Layout = [pattern: RegExp, read: (fields: F.TimeFields, ...parts: Part[]) =
 
 function set(fields: F.TimeFields, field: number, part: Part): void {
   const digits = part && /-?\d+/.exec(part)?.[0];
-  if (digits) fields.values[field] = Math.min(Math.max(Number(digits), -1e8), 1e8);
+  if (digits) fields.values[field] = Math.min(Math.max(Number(digits), -1e9), 1e9);
 }
 
 function setYear(fields: F.TimeFields, year: Part): void {
@@ -66,7 +66,7 @@ const PACKED: Record<number, [yearDigits: number, next: number]> = {
   6: [2, F.MONTH],
   7: [4, F.YEAR_DAY],
   8: [4, F.MONTH],
-  10: [2, F.MONTH],
+  10: [4, F.MONTH],
   12: [4, F.MONTH],
   14: [4, F.MONTH],
 };

@@ -1,3 +1,4 @@
+import { encodeText } from "../event/codec/utf8.js";
 import type { Writer } from "../event/codec/writer.js";
 import { civilOf } from "./calendar.js";
 import { COMPOSITES, type Moment, type Render, renderDirective, type Style } from "./strftime-directives.js";
@@ -14,7 +15,11 @@ interface Run {
   /** Digits of the fraction that follows. */
   digits: number;
   text: string;
+  /** `text` as bytes, made when it is first written. */
+  bytes: Buffer | undefined;
 }
+
+const emptyRun = (): Run => ({ parts: [], digits: 0, text: "", bytes: undefined });
 
 // Widths have at most four digits, so that a format taken from an event cannot fill the memory.
 const DIRECTIVE =
@@ -35,14 +40,14 @@ function renderComposite(letter: string, { flags, width, padding }: Style): Rend
 }
 
 function compileRuns(format: string): Run[] {
-  const runs: Run[] = [{ parts: [], digits: 0, text: "" }];
+  const runs: Run[] = [emptyRun()];
   for (const [source, flags, width = 0, colons = "", letter] of format.matchAll(DIRECTIVE)) {
     const run = runs[runs.length - 1];
     if (letter === undefined) {
       run.parts.push(() => source);
     } else if (letter === "L" || letter === "N") {
       run.digits = Number(width) || (letter === "L" ? 3 : 9);
-      runs.push({ parts: [], digits: 0, text: "" });
+      runs.push(emptyRun());
     } else {
       const pad = flags.replace(/[-^#]/g, "").at(-1);
       const padding = pad === undefined ? undefined : pad === "0" ? "0" : " ";
@@ -75,7 +80,10 @@ class Strftime implements TimeFormatter {
     if (seconds === this.second) return runs;
     const offset = zone.offsetAt(seconds);
     const moment = { seconds, zone, offset, civil: civilOf(seconds + offset) };
-    for (const run of runs) run.text = renderAll(run.parts, moment);
+    for (const run of runs) {
+ run.text = renderAll(run.parts, moment);
+ run.bytes = undefined;
+}
     this.second = seconds;
     return runs;
   }
@@ -91,8 +99,10 @@ class Strftime implements TimeFormatter {
   write(seconds: number, nanos: number, out: Writer): void {
     const runs = this.runsAt(seconds);
     for (let i = 0; i < runs.length; i++) {
-      out.text(runs[i].text);
-      if (runs[i].digits > 0) writeFraction(nanos, runs[i].digits, out);
+      const run = runs[i];
+      run.bytes ??= encodeText(run.text);
+      out.append(run.bytes);
+      if (run.digits > 0) writeFraction(nanos, run.digits, out);
     }
   }
 }

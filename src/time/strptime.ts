@@ -106,7 +106,7 @@ function liftLimits(steps: Step[]): Step[] {
 function readNumber(step: Step, bytes: Buffer, start: number, end: number, fields: F.TimeFields): number {
   const limit = Math.min(end, start + step.digits);
   let at = start;
-  while (at < limit && bytes[at] === 0x20) at++;
+  if (bytes[at] === 0x20 && (step.target === F.MONTH_DAY || step.target === F.HOUR)) at++;
   const first = at;
   let value = 0;
   for (; at < limit && isDigit(bytes[at]); at++) value = value * 10 + bytes[at] - 0x30;
@@ -142,6 +142,8 @@ export function readFraction(bytes: Buffer, start: number, end: number, fields: 
   for (; at < end && isDigit(bytes[at]); at++) if (at < start + 9) nanos = nanos * 10 + bytes[at] - 0x30;
   for (let digits = at - start; digits < 9; digits++) nanos *= 10;
   fields.values[F.NANOS] = nanos;
+  fields.fractionStart = start;
+  fields.fractionEnd = at;
   return at === start ? -1 : at;
 }
 

@@ -103,8 +103,8 @@ export function resolveZone(name: string | undefined): Zone {
 }
 
 /**
- * The instant at which clocks in `zone` show the wall time `wall`. As in Ruby, a time that they show twice is
- * the first of the two, and one that they skip is read with the offset before the change.
+ * The instant at which clocks in `zone` show the wall time `wall`. A time that they show twice is the
+ * first of the two, and one that they skip is read with the offset before the change.
  */
 export function instantOf(wall: number, zone: Zone): number {
   const earlier = zone.offsetAt(wall - DAY);

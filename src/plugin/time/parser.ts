@@ -5,6 +5,7 @@ import { inspectValue } from "../../event/value-text.js";
 import { ParseError } from "../../log/errors.js";
 import { NANOS, TimeFields } from "../../time/fields.js";
 import { guessTime } from "../../time/guess.js";
+import { LastTime } from "../../time/last-time.js";
 import { readerFor } from "../../time/parse.js";
 import { readFraction, type TimeReader } from "../../time/strptime.js";
 import type { Zone } from "../../time/zone.js";
@@ -45,6 +46,7 @@ const readEpoch: TimeReader = (bytes, start, end, fields) => {
 const readWholeEpoch: TimeReader = (bytes, start, end, fields) => {
   const after = readEpoch(bytes, start, end, fields);
   fields.values[NANOS] = 0;
+  fields.fractionEnd = fields.fractionStart;
   return after;
 };
 
@@ -77,6 +79,7 @@ class FormatParser implements TimeParser {
   seconds = 0;
   nanos = 0;
   private readonly fields = new TimeFields();
+  private readonly last = new LastTime();
   private readonly readers: TimeReader[];
   /** How a number is read: `float`, `unixtime`, or not at all. */
   private readonly numbers: string | undefined;
@@ -94,9 +97,16 @@ class FormatParser implements TimeParser {
   }
 
   read(bytes: Buffer, start: number, end: number): boolean {
-    const { readers, fields } = this;
+    const { readers, fields, last } = this;
+    const nanos = last.nanosIfSameSecond(bytes, start, end);
+    if (nanos >= 0) {
+      this.seconds = last.seconds;
+      this.nanos = nanos;
+      return true;
+    }
     for (let i = 0; i < readers.length; i++) {
       if (readers[i](bytes, start, end, fields) < 0 || !fields.resolve(this.zone)) continue;
+      if (i === 0) last.remember(bytes, start, end, fields);
       this.seconds = fields.seconds;
       this.nanos = fields.nanos;
       return true;
