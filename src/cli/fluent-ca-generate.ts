@@ -53,7 +53,9 @@ async function main(): Promise<string> {
     digest: "sha256",
   });
   mkdirSync(folder, { recursive: true });
-  writeFileSync(keyPath, key.export({ type: "pkcs8", format: "pem", cipher: "aes-256-cbc", passphrase }), { mode: 0o600 });
+  writeFileSync(keyPath, key.export({ type: "pkcs8", format: "pem", cipher: "aes-256-cbc", passphrase }), {
+    mode: 0o600,
+  });
   writeFileSync(join(folder, "ca_cert.pem"), cert);
   return "successfully generated: ca_key.pem, ca_cert.pem\nSenders need only ca_cert.pem.";
 }

@@ -42,7 +42,12 @@ function timeWriter(written: string | undefined, asInteger = false): Events["wri
 }
 
 /** Sends the whole records in `bytes`, also those before a bad one, and returns the rest. */
-async function sendRecords({ tag, read, writeTime }: Events, sender: Sender, bytes: Buffer, last: boolean): Promise<Buffer> {
+async function sendRecords(
+  { tag, read, writeTime }: Events,
+  sender: Sender,
+  bytes: Buffer,
+  last: boolean,
+): Promise<Buffer> {
   const out = new Writer();
   let count = 0;
   try {
@@ -98,7 +103,8 @@ async function main(): Promise<void> {
   const sender = new Sender(target, wholeNumber("retry-limit", values["retry-limit"]));
   try {
     let rest: Buffer = Buffer.alloc(0);
-    for await (const piece of process.stdin) rest = await sendRecords(events, sender, Buffer.concat([rest, piece]), false);
+    for await (const piece of process.stdin)
+      rest = await sendRecords(events, sender, Buffer.concat([rest, piece]), false);
     await sendRecords(events, sender, rest, true);
   } finally {
     await sender.close();

@@ -26,7 +26,9 @@ export function openSession(settings = {}, accept = (_batch) => Promise.resolve(
     write: (bytes) => seen.written.push(Buffer.from(bytes)),
     close: () => Object.assign(seen, { closed: true }),
   };
-  const session = ForwardSession.open(connection, undefined, { intake: new Intake(context, { ...DEFAULTS, ...settings }) });
+  const session = ForwardSession.open(connection, undefined, {
+    intake: new Intake(context, { ...DEFAULTS, ...settings }),
+  });
   return Object.assign(seen, {
     session,
     /** Feeds pieces as a socket would: from a buffer that is overwritten after each. */

@@ -24,7 +24,9 @@ const SEEDS = [
   ].map(encode),
   Buffer.from('["a.h",1700000000,{"k":"\\"]\\u00e9","n":[1e3,{}]},{"chunk":"c6"}] null\n["a.i",[[1700000000,{}]]]'),
 ];
-const TELLING_BYTES = [...Buffer.from("00017f80818f90919293a0c0c1c2c4c5c6c7c9cacbcecfd3d7d9dbdcdddedfff5b5d7b7d225c", "hex")];
+const TELLING_BYTES = [
+  ...Buffer.from("00017f80818f90919293a0c0c1c2c4c5c6c7c9cacbcecfd3d7d9dbdcdddedfff5b5d7b7d225c", "hex"),
+];
 
 function generator(seed) {
   let state = seed >>> 0 || 1;
@@ -72,7 +74,8 @@ export async function check(stream, cuts, settings) {
   const [whole, cut] = [await decode([stream], settings), await decode(cutAt(stream, cuts), settings)];
   for (const run of [whole, cut]) {
     run.batches.forEach(checkBatch);
-    for (const { error } of [...run.warnings, ...run.drops]) if (error) assert.match(String(error.code), /^(FLUENTD|Z)_/);
+    for (const { error } of [...run.warnings, ...run.drops])
+      if (error) assert.match(String(error.code), /^(FLUENTD|Z)_/);
   }
   // A payload past this limit is emitted as it arrives, so cuts decide how much of a broken one gets through.
   if (settings?.max_buffered_size) return;
