@@ -5,5 +5,13 @@ const pluginApi = fileURLToPath(new URL("src/plugin", import.meta.url));
 
 export default defineConfig({
   resolve: { alias: [{ find: /^fluentd-ts\/plugin(.*)$/, replacement: `${pluginApi}$1/index.ts` }] },
-  test: { include: ["test/**/*.test.{ts,js}"], testTimeout: 60_000, hookTimeout: 60_000 },
+  test: {
+    testTimeout: 60_000,
+    hookTimeout: 60_000,
+    projects: [
+      { extends: true, test: { name: "main", include: ["test/**/*.test.{ts,js}"], exclude: ["test/external/**"] } },
+      // These need the Debian packages in test/external/packages.txt.
+      { extends: true, test: { name: "external", include: ["test/external/**/*.test.{ts,js}"] } },
+    ],
+  },
 });
