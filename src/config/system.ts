@@ -103,6 +103,7 @@ export const systemParams = {
     doc: "The most levels of arrays and maps in one record.",
   }),
   regexp_timeout: duration({ default: limits.regexpTimeout, doc: "How long one regexp match may take." }),
+  regexp_memory_limit: size({ default: limits.regexpMemory, doc: "The most memory that one regexp match may use." }),
   restart_worker_interval: duration({
     default: 0,
     min: 0,

@@ -10,6 +10,7 @@ import type { DaemonOptions } from "./options.js";
 export function setLimits(system: SystemSettings): void {
   limits.nestingDepth = system.max_nesting_depth;
   limits.regexpTimeout = system.regexp_timeout;
+  limits.regexpMemory = system.regexp_memory_limit;
 }
 
 /**

@@ -1,4 +1,4 @@
-import { pino } from "pino";
+import { type Logger as Pino, pino } from "pino";
 import type { Destination } from "./destination.js";
 import { codeOf, KnownError } from "./errors.js";
 import { LOG_LEVELS, type LogFields, type Logger, type LogLevel } from "./logger.js";
@@ -46,19 +46,16 @@ export class Log {
   private duplicates!: DuplicateFilter;
   private lastStack = "";
   private dropped = 0;
-  private readonly pino = pino(
-    // With no level field of pino's own, the time comes first, as in Fluentd's lines.
-    {
-      level: "trace",
-      base: null,
-      formatters: { level: () => ({}) },
-      timestamp: () => `"time":${JSON.stringify(this.settings.now())}`,
-    },
-    { write: (json) => this.deliver(json) },
-  );
+  private readonly pino: Pino;
 
   constructor(settings: LogSettings) {
     this.configure(settings);
+    // With no level field of pino's own, the time comes first, as in Fluentd's lines.
+    const timestamp = (): string => `"time":${JSON.stringify(this.settings.now())}`;
+    this.pino = pino(
+      { level: "trace", base: null, formatters: { level: () => ({}) }, timestamp },
+      { write: (json) => this.deliver(json) },
+    );
   }
 
   get destination(): Destination {
