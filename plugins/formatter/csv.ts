@@ -1,4 +1,5 @@
 import { boolean, defineFormatter, FieldPath, isNil, isText, string, strings, type Writer } from "fluentd-ts/plugin";
+import { ignoredTimeParams } from "../common/formats/ignored.js";
 import { replaceWritten, writeText } from "../common/formats/lines.js";
 
 const QUOTE = Buffer.from('"');
@@ -26,6 +27,7 @@ export default defineFormatter({
       default: false,
       doc: "Whether text that a spreadsheet would take for a formula gets an apostrophe in front.",
     }),
+    ...ignoredTimeParams,
   },
   create(params, context) {
     const paths = params.fields.filter((name) => name !== "").map((name) => new FieldPath(name));

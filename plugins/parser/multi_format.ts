@@ -11,6 +11,7 @@ import {
   string,
 } from "fluentd-ts/plugin";
 import { parserParams, withTimeout } from "fluentd-ts/plugin/parsing";
+import { allIgnored } from "../common/formats/ignored.js";
 import { ParsedEvents } from "../common/formats/parsed-events.js";
 
 interface Pattern {
@@ -42,6 +43,8 @@ function patternSections(name: string, doc: string): Section<Pattern[]> {
   };
 }
 
+const { timeout, ...unused } = parserParams();
+
 export default defineParser({
   type: "multi_format",
   summary: "Tries several parsers in order and uses the first that understands the text.",
@@ -49,7 +52,8 @@ export default defineParser({
     format_key: string({ optional: true, doc: "A field that gets the `format_name` of the pattern that was used." }),
     pattern: patternSections("pattern", "A parser to try: `format` is its type, and `format_name` an optional name."),
     format: patternSections("format", "Another name for `<pattern>`."),
-    timeout: parserParams().timeout,
+    timeout,
+    ...allIgnored(unused, "set it in each <pattern>"),
   },
   create(params, context) {
     const left = { pattern: [...params.pattern], format: [...params.format] };

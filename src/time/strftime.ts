@@ -81,9 +81,9 @@ class Strftime implements TimeFormatter {
     const offset = zone.offsetAt(seconds);
     const moment = { seconds, zone, offset, civil: civilOf(seconds + offset) };
     for (const run of runs) {
- run.text = renderAll(run.parts, moment);
- run.bytes = undefined;
-}
+      run.text = renderAll(run.parts, moment);
+      run.bytes = undefined;
+    }
     this.second = seconds;
     return runs;
   }

@@ -38,7 +38,16 @@ test("strftime writes every directive, flag and width as Ruby does", () => {
     .tuple(
       fc.constantFrom("", "", "-", "0", "^", "#", "_", "_0", "0_", "^#", "-^"),
       fc.constantFrom("", "", "1", "3", "6", "12", "30"),
-      fc.constantFrom(..."AaBbCcDdeFGgHhIjkLlMmNnPpRrSsTtUuVvWwXxYyZz%fQ+", ":z", "::z", ":::z", "Ey", "Od", "Ed", ":H"),
+      fc.constantFrom(
+        ..."AaBbCcDdeFGgHhIjkLlMmNnPpRrSsTtUuVvWwXxYyZz%fQ+",
+        ":z",
+        "::z",
+        ":::z",
+        "Ey",
+        "Od",
+        "Ed",
+        ":H",
+      ),
     )
     .map((parts) => `%${parts.join("")}`);
   const instant = fc.oneof(seconds, spread(-6e10, 3e11));

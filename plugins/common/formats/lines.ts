@@ -2,6 +2,7 @@
 import {
   boolean,
   contentStart,
+  encodeText,
   type Formatter,
   isText,
   oneOf,
@@ -11,6 +12,7 @@ import {
 } from "fluentd-ts/plugin";
 
 import { findText } from "fluentd-ts/plugin/parsing";
+import { ignoredTimeParams } from "./ignored.js";
 
 export const newline = oneOf(["lf", "crlf"], {
   default: process.platform === "win32" ? "crlf" : "lf",
@@ -20,7 +22,18 @@ export const newline = oneOf(["lf", "crlf"], {
 export const lineParams = {
   add_newline: boolean({ default: true, doc: "Whether each event is followed by a line end." }),
   newline,
+  ...ignoredTimeParams,
 };
+
+let lastTag = "";
+let lastTagBytes = encodeText(lastTag);
+
+/** A batch has one tag, so remembering the last one spares encoding it for each event. */
+export function tagBytes(tag: string): Buffer {
+  if (tag !== lastTag) lastTagBytes = encodeText(tag);
+  lastTag = tag;
+  return lastTagBytes;
+}
 
 export function endLine(kind: "lf" | "crlf", out: Writer): void {
   if (kind === "crlf") out.byte(0x0d);
