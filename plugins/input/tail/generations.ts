@@ -16,6 +16,8 @@ interface Suffix {
 
 type Generation = Sample & Suffix;
 
+const isRotated = ({ counter, stamp }: Suffix): boolean => counter !== undefined || stamp !== undefined;
+
 const stemOf = (name: string): string => name.slice(0, name.length - extname(name).length);
 
 function suffixOf(name: string, original: string): Suffix | undefined {
@@ -87,11 +89,13 @@ export interface Findings {
 
 function findSelf(file: TailedFile, listing: Listing, related: Generation[], original: string): Generation | undefined {
   const itself = related.find((sample) => file.is(sample));
+  // The inode may have passed to a later generation; its time will tell where it belongs.
+  if (file.blank && file.fd < 0 && itself && itself.stats.size > 0 && isRotated(itself)) return undefined;
   if (itself || file.head.length === 0) return itself;
   const copies = related.filter(
     (sample) =>
       basename(sample.path) !== original &&
-      (sample.counter !== undefined || sample.stamp || basename(sample.path).startsWith(original)) &&
+      (isRotated(sample) || basename(sample.path).startsWith(original)) &&
       beginsWith(sample.first, file.head),
   );
   const newest = copies.sort(byAge).at(-1);
@@ -115,9 +119,9 @@ function search(file: TailedFile, listing: Listing): Findings {
     if (sample) related.push({ ...sample, ...suffix });
   }
   const self = findSelf(file, listing, related, original);
-  const anchor = self && basename(self.path) !== original ? self : undefined;
+  const anchor = self && !file.blank && basename(self.path) !== original ? self : undefined;
   const isLater = (other: Generation): boolean => {
-    if (other.first.length === 0 || (other.counter === undefined && !other.stamp)) return false;
+    if (other.first.length === 0 || !isRotated(other)) return false;
     if (!anchor) return modified(other) >= file.modified;
     if (other.path === anchor.path || other.path === `${anchor.path}.gz`) return false;
     // Late writes can make a file look younger than its successors.

@@ -3,7 +3,7 @@ import type { Context } from "fluentd-ts/plugin";
 import type { Descriptors, OpenSample } from "./descriptors.js";
 import { realPath } from "./file-system.js";
 import { CLOCK_GRAIN_MS, GenerationFinder } from "./generations.js";
-import { beginsWith, HEAD_SIZE, type Head, headOf, type Sample } from "./identity.js";
+import { beginsWith, firstBytes, HEAD_SIZE, type Head, headOf, type Sample } from "./identity.js";
 import type { Ledger } from "./ledger.js";
 import type { Settings } from "./params.js";
 import type { FileRecord, TailedFile } from "./tailed-file.js";
@@ -78,6 +78,10 @@ export class Rotation {
   search(track: Track): void {
     const { predecessor } = track;
     if (predecessor) {
+      // Its archive must not pass for a generation that was never seen.
+      if (predecessor.blank && predecessor.state !== "current" && predecessor.fd >= 0) {
+        predecessor.learn(firstBytes(predecessor.fd));
+      }
       const { self, later } = this.descriptors.withRoom(() => this.finder.find(predecessor));
       if (track.files.includes(predecessor) && predecessor.state !== "current") this.moveTo(predecessor, self);
       for (const sample of later) {
@@ -114,7 +118,10 @@ export class Rotation {
     // An open file is read where it is, even when it has been deleted.
     if (file.fd >= 0) return;
     file.location = found?.path;
-    if (!found) return;
+    if (!found) {
+      if (file.blank) this.ledger.setInode(file, 0n);
+      return;
+    }
     if (found.stats.ino !== file.inode) {
       // Nothing writes to a copy.
       if (file.state === "rotated") file.state = "closing";

@@ -78,6 +78,11 @@ export class TailedFile implements DeliveryOwner {
     return this.delivery.safe;
   }
 
+  /** Whether the file was empty whenever it was seen, which leaves only its inode to know it by. */
+  get blank(): boolean {
+    return this.head.length === 0 && this.offset === 0;
+  }
+
   /** Device numbers can change with a reboot, so they decide only while there is no head to go by. */
   is({ stats, first, compressed }: Sample): boolean {
     if (stats.ino !== this.inode || !beginsWith(first, this.head)) return false;

@@ -107,7 +107,7 @@ export class Tracker {
     const size = Number(stats.size);
     if (size === file.size && stats.mtimeNs === file.mtimeNs) return;
     // An empty file has no head to lose, so only a search shows whether it was filled, copied and truncated.
-    if (file.state === "current" && file.head.length === 0 && file.offset === 0) {
+    if (file.state === "current" && file.blank) {
       file.track.predecessor ??= file;
       file.track.unsearched = true;
     }
