@@ -165,7 +165,7 @@ export class PluginBuilder {
       output,
       config,
       destinations,
-      timeAsInteger: params.time_as_integer,
+      timeAsInteger: defaults?.timeAsInteger ?? params.time_as_integer,
       lineage,
     });
     this.buffered.push(step);

@@ -91,7 +91,11 @@ export class Router implements Emitter {
       return;
     }
     const { filter, context, unfinished } = route.filters[index];
-    const transit = new FilterPassage(context, receipt, { emit: (held) => this.enter(route, index + 1, held) });
+    const emit = (held: Batch): Receipt => {
+      context.countEmit(held);
+      return this.enter(route, index + 1, held);
+    };
+    const transit = new FilterPassage(context, receipt, { emit });
     const passed = (result: Batch): void => {
       transit.finish();
       context.countEmit(result);

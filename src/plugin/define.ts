@@ -106,6 +106,8 @@ export interface BufferDefaults {
   readonly pathFrom?: string;
   /** A parameter of the output that sets `compress` for a buffer which has none. */
   readonly compressFrom?: string;
+  /** Set when times are always stored as whole seconds, whatever `time_as_integer` says. */
+  readonly timeAsInteger?: boolean;
 }
 
 export interface OutputDefinition<D extends Declarations = Declarations> extends Definition<Output, D, OutputContext> {
