@@ -1,5 +1,6 @@
 import type { Server } from "node:http";
 import type { SystemSettings } from "../config/system.js";
+import { StartError } from "../log/errors.js";
 import type { Logger } from "../log/logger.js";
 import { watchConfiguration } from "./config-watcher.js";
 import {
@@ -23,6 +24,7 @@ import { type Plan, Worker, type WorkerControl } from "./worker.js";
 
 /** Seconds that a supervisor waits beyond the deadline of its workers. */
 const SUPERVISOR_GRACE = 3;
+const STOPPING = "the daemon is stopping";
 
 export function reportReading({ warnings, added }: Configuration, options: DaemonOptions, log: Logger): void {
   for (const warning of warnings) log.warn(warning);
@@ -59,14 +61,19 @@ export class Daemon {
     return this.system.workers > 1;
   }
 
-  /** Gives the reason when it cannot start; the process is then on its way out. */
-  start(): Promise<string | undefined> {
-    const started = this.serial.run(() =>
-      this.startUp().then(undefined, (error) => {
+  /** `report` is told when the daemon runs, or why it does not, before the process ends. */
+  start(report?: (refusal: string | undefined) => void): void {
+    void this.serial.run(async () => {
+      try {
+        await this.startUp();
+        report?.(undefined);
+      } catch (error) {
+        if (this.ending.begun) return;
+        const refusal = this.logging.refusal(error);
+        report?.(refusal);
         this.ending.begin(1);
-        return this.logging.refusal(error);
-      }),
-    );
+      }
+    });
     const { stop, flush, reload } = this.controls;
     const SIGWINCH = (): Promise<void> => this.releaseSourceOnly();
     handleSignals({
@@ -78,7 +85,6 @@ export class Daemon {
       SIGUSR2: reload,
       SIGWINCH,
     });
-    return started;
   }
 
   private readonly controls: Controls = {
@@ -99,7 +105,7 @@ export class Daemon {
     dump: () => (this.system.enable_get_dump ? `${this.dump}\n` : undefined),
   };
 
-  private async startUp(): Promise<undefined> {
+  private async startUp(): Promise<void> {
     const { options, logging, log } = this;
     const readAt = Date.now();
     const main = await readConfiguration(options, 0).catch((error) => {
@@ -112,7 +118,7 @@ export class Daemon {
     reportReading(main, options, log);
     reportRubyPlugins(options.pluginFolders, log);
     if (options.pidFile !== undefined) writePidFile(options.pidFile);
-    dropPrivileges(options, logging.path);
+    dropPrivileges(options, logging.path, log);
     prepareRootDir(system, true);
     log.info(`starting fluentd-ts-${VERSION}`, { pid: process.pid, node: process.versions.node });
     if (system.with_source_only) log.info("only sources run until SIGWINCH", { buffer: sourceOnlyFolder(system) });
@@ -151,13 +157,14 @@ export class Daemon {
     const committed: number[] = [];
     try {
       const secrets = await allFinished(workers.map((worker, id) => worker.prepare(plans[id])));
+      if (this.ending.begun) throw new StartError(STOPPING);
       const dump = main ? maskedDump(main, secrets.flat()) : this.dump;
       if (main && !main.system.suppress_config_dump) this.logging.log.document(`using configuration file: ${dump}`);
       await allFinished(workers.map((worker, id) => worker.commit().then(() => committed.push(id))));
       this.dump = dump;
     } catch (error) {
       await Promise.all(workers.map((worker) => worker.discard()));
-      if (this.plans.length > 0) await Promise.all(committed.map((id) => this.goBack(id)));
+      if (this.plans.length > 0 && !this.ending.begun) await Promise.all(committed.map((id) => this.goBack(id)));
       throw error;
     }
     this.plans = plans;
@@ -184,7 +191,7 @@ export class Daemon {
   }
 
   private async reload(): Promise<string | undefined> {
-    if (this.ending.begun) return "the daemon is stopping";
+    if (this.ending.begun) return STOPPING;
     const { options, log } = this;
     const readAt = Date.now();
     this.logging.reopen();
@@ -201,6 +208,7 @@ export class Daemon {
       log.info("the new configuration is now running");
       return undefined;
     } catch (error) {
+      if (this.ending.begun) return STOPPING;
       return this.logging.failure("Failed to reload config file, so the former configuration stays", error);
     }
   }
@@ -222,12 +230,11 @@ export class Daemon {
     });
   }
 
-  private shutDown(): Promise<void> {
-    return this.serial.run(async () => {
-      this.endWatch?.();
-      this.rpc?.close();
-      await allFinished(this.workers.map((worker) => worker.stop()));
-      if (this.system.with_source_only) tidySourceOnly(this.system, this.log);
-    });
+  /** It does not wait for its turn: a reload that hangs must not keep the buffers from being flushed. */
+  private async shutDown(): Promise<void> {
+    this.endWatch?.();
+    this.rpc?.close();
+    await allFinished(this.workers.map((worker) => worker.stop()));
+    if (this.system.with_source_only) tidySourceOnly(this.system, this.log);
   }
 }

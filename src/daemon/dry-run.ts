@@ -17,7 +17,7 @@ export async function dryRun(options: DaemonOptions, logging: Logging): Promise<
   reportReading(main, options, log);
   reportRubyPlugins(options.pluginFolders, log);
   log.info(`starting fluentd-ts-${VERSION} as dry run mode`, { node: process.versions.node });
-  dropPrivileges(options, undefined);
+  dropPrivileges(options, undefined, log);
   prepareRootDir(main.system, false);
   const secrets: string[] = [];
   for (let id = 0; id < main.system.workers; id++) {

@@ -3,9 +3,11 @@ import fs from "node:fs";
 import os from "node:os";
 import type { SystemSettings } from "../config/system.js";
 import { limits } from "../event/limits.js";
-import { codeOf, messageOf, StartError } from "../log/errors.js";
+import { messageOf, StartError } from "../log/errors.js";
+import type { Logger } from "../log/logger.js";
 import { attributesUnder, type Configuration } from "./configuration.js";
 import type { DaemonOptions } from "./options.js";
+import { PACKAGE_ROOT } from "./version.js";
 
 export function setLimits(system: SystemSettings): void {
   limits.nestingDepth = system.max_nesting_depth;
@@ -44,7 +46,7 @@ function accountOf(user: string): { uid: number; gid: number; username?: string 
 type WithGroups = NodeJS.Process & { initgroups(user: string, group: string | number): void };
 
 /** `--user` and `--group`. The log file goes to the new owner, who has to reopen it. */
-export function dropPrivileges({ user, group }: DaemonOptions, logPath: string | undefined): void {
+export function dropPrivileges({ user, group }: DaemonOptions, logPath: string | undefined, log: Logger): void {
   if (user === undefined && group === undefined) return;
   try {
     const account = user === undefined ? undefined : accountOf(user);
@@ -62,6 +64,9 @@ export function dropPrivileges({ user, group }: DaemonOptions, logPath: string |
     const who = [user && `user ${user}`, group && `group ${group}`].filter(Boolean).join(" and ");
     throw new StartError(`cannot run as ${who}: ${messageOf(error)}`);
   }
+  if (!fs.existsSync(new URL("package.json", PACKAGE_ROOT))) {
+    log.warn("the new user cannot read the installation, so no plugin will be found", { path: PACKAGE_ROOT.pathname });
+  }
 }
 
 /** With `create` unset, it only checks that nothing else is in the folder's place. */
@@ -78,7 +83,9 @@ export function prepareRootDir({ root_dir: dir, dir_permission: mode }: SystemSe
 /** Whether `pid` is a live process of this program; after a crash its number may belong to another. */
 function isRunningDaemon(pid: number): boolean {
   try {
-    return pid !== process.pid && fs.readlinkSync(`/proc/${pid}/exe`) === process.execPath;
+    return (
+      pid !== process.pid && /fluentd|^(worker|supervisor):/.test(fs.readFileSync(`/proc/${pid}/cmdline`, "latin1"))
+    );
   } catch {
     return false;
   }
@@ -95,9 +102,8 @@ export function writePidFile(path: string): void {
   process.on("exit", () => {
     try {
       fs.unlinkSync(path);
-    } catch (error) {
+    } catch {
       // After --user the folder may be out of reach; a stale file does not hinder the next start.
-      if (codeOf(error) === undefined) throw error;
     }
   });
 }

@@ -2,6 +2,7 @@
 import { createServer, type IncomingMessage, type Server } from "node:http";
 import { messageOf, StartError } from "../log/errors.js";
 import type { Logger } from "../log/logger.js";
+import { within } from "./serial.js";
 
 export interface Controls {
   stop(): void;
@@ -20,6 +21,9 @@ interface Answer {
   afterwards?(): unknown;
 }
 
+/** Seconds for workers to take up a flush before they are stopped. */
+const FLUSH_WAIT = 5;
+
 const OK: Answer = { status: 200, body: { ok: true } };
 const refused = (status: number, error: string): Answer => ({ status, body: { ok: false, error } });
 const NO_ROUTE = refused(404, "there is no such route");
@@ -30,10 +34,7 @@ function routesOf(controls: Controls): Map<string, () => Answer | Promise<Answer
     const reason = await controls.reload();
     return reason === undefined ? OK : refused(500, reason);
   };
-  const flushAndStop = (): void => {
-    void controls.flush();
-    controls.stop();
-  };
+  const flushAndStop = (): Promise<unknown> => within(FLUSH_WAIT, controls.flush()).finally(controls.stop);
   const getDump = (): Answer => {
     const conf = controls.dump();
     return conf === undefined ? refused(404, "enable_get_dump is not set") : { status: 200, body: { conf, ok: true } };

@@ -116,6 +116,7 @@ class RemoteWorker implements WorkerControl {
   }
 
   private channel(): Promise<Channel<WorkerControl>> {
+    if (this.stopping) throw new StartError(`worker ${this.id} is stopping`);
     this.current ??= this.spawn();
     return this.current.channel;
   }

@@ -67,16 +67,14 @@ export class Worker implements WorkerControl {
     return readConfiguration(this.options, this.id);
   }
 
-  prepare(plan: Plan): Promise<string[]> {
-    return this.serial.run(async () => {
-      this.prepared = undefined;
-      if (!this.running && !this.options.dryRun) this.logging.apply(plan.system);
-      // While only sources run, the rest is checked all the same, so that SIGWINCH finds no mistake in it.
-      const whole = plan.sourceOnly === "holding" ? await this.build({ ...plan, sourceOnly: "releasing" }) : undefined;
-      const built = await this.build(plan);
-      this.prepared = built;
-      return (whole ?? built).secrets;
-    });
+  async prepare(plan: Plan): Promise<string[]> {
+    this.prepared = undefined;
+    if (!this.running && !this.options.dryRun) this.logging.apply(plan.system);
+    // While only sources run, the rest is checked all the same, so that SIGWINCH finds no mistake in it.
+    const whole = plan.sourceOnly === "holding" ? await this.build({ ...plan, sourceOnly: "releasing" }) : undefined;
+    const built = await this.build(plan);
+    this.prepared = built;
+    return (whole ?? built).secrets;
   }
 
   async discard(): Promise<void> {

@@ -38,8 +38,7 @@ async function run({ options }: Command): Promise<void> {
     process.exit(refusal ? 1 : 0);
   }
   const detached = handover && (await import("./detach.js"));
-  const refusal = await new Daemon(options, logging).start();
-  detached?.reportStart(refusal);
+  new Daemon(options, logging).start(detached?.reportStart);
 }
 
 export async function main(args: readonly string[]): Promise<void> {
