@@ -19,7 +19,10 @@ import {
   strings,
   type Value,
 } from "fluentd-ts/plugin";
+import { createScript, rubyLimitParams } from "fluentd-ts/plugin/ruby";
 import { copyFields, fieldPaths } from "../../common/records/keys.js";
+import { tagLists } from "../../common/records/tag-lists.js";
+import { expressionFields } from "./expressions.js";
 import { placeholderFields } from "./placeholders.js";
 import type { FieldSource } from "./template.js";
 
@@ -27,10 +30,10 @@ const LEADING_FLOAT = /^\s*[-+]?(\d+(_\d+)*(\.\d+(_\d+)*)?|\.\d+)(e[-+]?\d+)?/i;
 
 function readSources(records: Element[], context: Context): FieldSource[] {
   const attributes = new Map(records.flatMap((record) => [...record.attributes]));
-  return Array.from(attributes, ([key, { value: text, position }]) => {
+  return Array.from(attributes, ([key, { value: text, position, typed }]) => {
     let value: Value = text;
     try {
-      if (text && /^[[{]/.test(text)) value = parseJson(text);
+      if (text && (typed || /^[[{]/.test(text))) value = parseJson(text);
     } catch (error) {
       context.log.warn(`failed to parse ${text} as json. Assuming ${text} is a string`, { error: messageOf(error) });
     }
@@ -66,6 +69,7 @@ export default defineFilter({
     renew_time_key: string({ optional: true, doc: "A field of the new record whose Unix time becomes the event's." }),
     enable_ruby: boolean({ default: false, doc: "Reads each placeholder as a Ruby expression." }),
     auto_typecast: boolean({ default: true, doc: "Lets a value that is one placeholder keep its type." }),
+    ...rubyLimitParams,
   },
   async create(params, context) {
     if (params.keep_keys && !params.renew_record) {
@@ -75,7 +79,10 @@ export default defineFilter({
     const removed = fieldPaths(params.remove_keys, "remove_keys", context);
     const timeKey = params.renew_time_key === undefined ? undefined : new FieldKey(params.renew_time_key);
     const sources = readSources(params.record, context);
-    const setFields = placeholderFields(sources, params.auto_typecast, context.log);
+    const script = params.enable_ruby && (await createScript(params, { time: "Time", hostname: true, tagLists }));
+    const setFields = script
+      ? await expressionFields(sources, script, params.auto_typecast, params.renew_time_key)
+      : placeholderFields(sources, params.auto_typecast, context.log);
 
     return rewriteEach((event: EventCursor, into) => {
       if (kept) {

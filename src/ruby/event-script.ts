@@ -1,0 +1,161 @@
+// Ruby expressions over events: `${...}` in a plugin's parameters.
+import { hostname } from "node:os";
+import type { EventCursor } from "../event/batch.js";
+import { isNumber } from "../event/codec/scan.js";
+import type { Writer } from "../event/codec/writer.js";
+import { LimitError, type Position } from "../log/errors.js";
+import { LOCAL, Moment, TimeClass } from "./library/moment.js";
+import { eventTime } from "./library/time.js";
+import { compileProgram, describeFailure, type Program, RubyError } from "./program.js";
+import { toDouble } from "./runtime/arithmetic.js";
+import { Budget, beginBudget } from "./runtime/budget.js";
+import type { Val } from "./runtime/classes.js";
+import { toS } from "./runtime/dispatch.js";
+import { RHash } from "./runtime/hash.js";
+import { pack } from "./runtime/pack.js";
+import { state } from "./runtime/state.js";
+import { RString, str } from "./runtime/values.js";
+
+declare const opaque: unique symbol;
+/** A Ruby value, which only the script that made it can read. */
+export type RubyValue = { readonly [opaque]: true };
+/** Evaluates for the open event. Throws RubyError or LimitError. */
+export type RubyExpression = () => RubyValue;
+
+export interface ScriptOptions {
+  /** What `time` is: a Time, or a Fluent::EventTime (an Integer for an event with whole seconds). */
+  readonly time: "Time" | "EventTime";
+  /** Whether there is a variable `hostname`. */
+  readonly hostname: boolean;
+  /** Variables that hold lists of strings made from the tag, such as `tag_parts`. */
+  tagLists(tag: string): Record<string, string[]>;
+  /** For all the expressions of one event. */
+  readonly timeoutSeconds: number;
+  readonly memoryBytes: number;
+}
+
+const unwrap = (value: RubyValue): Val => value as unknown as Val;
+
+function failure(thrown: unknown, doing: string): Error {
+  if (thrown instanceof LimitError) return thrown;
+  return new RubyError(`${doing} : error = ${describeFailure(thrown)}`);
+}
+
+/** The expressions of one plugin. They see `tag`, `time` and `record` of one event at a time, and share them. */
+export class EventScript {
+  private readonly budget: Budget;
+  private readonly names: string[];
+  private readonly host = hostname();
+  private readonly variables = new Map<string, Val>();
+  private event: EventCursor | undefined;
+  private record = new RHash();
+  private listedTag: string | undefined;
+  private lists: Record<string, string[]> = {};
+
+  constructor(private readonly options: ScriptOptions) {
+    this.budget = new Budget(options.timeoutSeconds, options.memoryBytes);
+    this.names = [
+      "tag",
+      "time",
+      "record",
+      ...Object.keys(options.tagLists("")),
+      ...(options.hostname ? ["hostname"] : []),
+    ];
+  }
+
+  /**
+   * Throws ConfigError for bad syntax and anything unsupported. Expressions that are given the same `memory`
+   * share their `@name` variables.
+   */
+  async compile(code: string, position: Position, memory: Map<string, unknown>): Promise<RubyExpression> {
+    const program: Program = await compileProgram(code, {
+      position,
+      variables: this.names,
+      instanceVariables: memory as Map<string, Val>,
+    });
+    return () => {
+      try {
+        return program.run(this.variable) as unknown as RubyValue;
+      } catch (thrown) {
+        throw failure(thrown, `failed to expand \`${code}\``);
+      }
+    };
+  }
+
+  /** Turns to the next event. Without one, as at load, every variable is nil. */
+  open(event?: EventCursor): void {
+    this.event = event;
+    this.record = event ? new RHash(event.bytes, event.record) : new RHash();
+    if (this.variables.size > 0) this.variables.clear();
+    state.mutated = false;
+    beginBudget(this.budget);
+  }
+
+  private readonly variable = (name: string): Val => {
+    if (!this.event) return null;
+    if (name === "record") return this.record;
+    const value = this.variables.get(name) ?? this.makeVariable(name, this.event);
+    this.variables.set(name, value);
+    return value;
+  };
+
+  private makeVariable(name: string, event: EventCursor): Val {
+    if (name === "tag" || name === "hostname") return str(name === "tag" ? event.tag : this.host);
+    if (name === "time") {
+      const time = new Moment(TimeClass, event.seconds, event.nanos, LOCAL);
+      if (this.options.time === "Time") return time;
+      return isNumber(event.bytes, event.start + 1) && time.nanos === 0 ? time.seconds : eventTime(time);
+    }
+    if (event.tag !== this.listedTag) this.lists = this.options.tagLists(event.tag);
+    this.listedTag = event.tag;
+    return this.lists[name].map(str);
+  }
+
+  /** Writes a value as MessagePack. */
+  pack(value: RubyValue, out: Writer): void {
+    try {
+      pack(unwrap(value), out);
+    } catch (thrown) {
+      throw failure(thrown, "failed to store a value");
+    }
+  }
+
+  /** The value's `to_s`. */
+  text(value: RubyValue): string {
+    try {
+      return toS(unwrap(value));
+    } catch (thrown) {
+      throw failure(thrown, "failed to make text of a value");
+    }
+  }
+
+  /** The Unix time of a Time; undefined for any other value. */
+  unixTime(value: RubyValue): number | undefined {
+    const time = unwrap(value);
+    return time instanceof Moment && time.type === TimeClass ? toDouble(time.exact) : undefined;
+  }
+
+  /** The event's own fields whose values an expression may have changed in place. */
+  changedFields(): [name: string, value: RubyValue][] {
+    if (!state.mutated) return [];
+    return this.record.opened.flatMap(({ key, value }) => {
+      const mutable = value instanceof RString || value instanceof RHash || Array.isArray(value);
+      return mutable && key instanceof RString ? [[key.text, value as unknown as RubyValue]] : [];
+    });
+  }
+
+  /** `record` as the expressions left it. */
+  get recordValue(): RubyValue {
+    return this.record as unknown as RubyValue;
+  }
+
+  /** Sets a field of `record`, for later expressions to see. */
+  setField(name: string, value: RubyValue | string | null): void {
+    this.record.set(str(name), typeof value === "string" ? str(value) : (value as Val));
+  }
+
+  /** Makes the MessagePack map in `bytes`, which must not change, the value of `record`. */
+  replaceRecord(bytes: Buffer, at: number): void {
+    this.record = new RHash(bytes, at);
+  }
+}

@@ -1,0 +1,26 @@
+// Loading a file defines its classes and methods.
+import "./object.js";
+import "./kernel.js";
+import "./numeric.js";
+import "./math.js";
+import "./string.js";
+import "./string-search.js";
+import "./string-sets.js";
+import "./encoding.js";
+import "./packing.js";
+import "./regexp.js";
+import "./enumerable.js";
+import "./enumerator.js";
+import "./array.js";
+import "./hash.js";
+import "./range.js";
+import "./set.js";
+import "./time.js";
+import "./date.js";
+import "./json.js";
+import "./digest.js";
+import "./escaping.js";
+import "./uri.js";
+import "./ipaddr.js";
+import "./file.js";
+import "./process.js";
