@@ -28,7 +28,6 @@ export interface LegacyTarget {
   readonly params: Declarations;
   readonly buffer?: {
     readonly keys?: readonly string[];
-    readonly defaults?: Readonly<Record<string, string>>;
     readonly optional?: boolean;
   };
 }
@@ -195,7 +194,17 @@ class Rewrite {
   }
 }
 
+/** in_tail's `emit_unmatched_lines` also holds for the lines within a multiline event. */
+function handDownUnmatchedLines(element: Element): void {
+  const given = element.attributes.get("emit_unmatched_lines");
+  const [parse] = childrenNamed(element, "parse");
+  if (!given || !parse || parse.attributes.has("unmatched_lines")) return;
+  if (!parse.attributes.has("format_firstline") && attributeText(parse, "@type") !== "multiline_kubernetes") return;
+  parse.attributes.set("unmatched_lines", { ...given, implied: true });
+}
+
 /** Rewrites an input, filter or output in place, for the sections that its plugin declares. */
 export function rewriteLegacy(element: Element, target: LegacyTarget, warn: Warn): void {
   new Rewrite(element, target, warn).run();
+  handDownUnmatchedLines(element);
 }
