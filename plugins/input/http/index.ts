@@ -1,0 +1,122 @@
+import {
+  BufferOverflowError,
+  type Context,
+  defineInput,
+  LimitError,
+  messageOf,
+  type Receipt,
+  SETTLED_RECEIPT,
+} from "fluentd-ts/plugin";
+import { type HttpAnswer, HttpError, type IncomingRequest, serveHttp } from "fluentd-ts/plugin/http-server";
+import { corsFor, guardFor } from "./access.js";
+import { expandBody, fieldsOf } from "./content.js";
+import { RequestEvents, readsFields } from "./events.js";
+import { readUrlEncoded } from "./forms.js";
+import { params, type Settings } from "./params.js";
+
+const EMPTY_GIF = Buffer.from("R0lGODlhAQABAID/AP///wAAACwAAAAAAQABAAACAkQBADs=", "base64");
+const RETRY_SOON = { "retry-after": "1" };
+
+function successFor({ respond_with_empty_img, use_204_response }: Settings): HttpAnswer {
+  if (respond_with_empty_img) return { headers: { "content-type": "image/gif; charset=utf-8" }, body: EMPTY_GIF };
+  return { status: use_204_response ? 204 : 200 };
+}
+
+class Intake {
+  /** Bytes that unanswered requests hold. */
+  held = 0;
+  private readonly room: number;
+  private readonly events: RequestEvents;
+
+  constructor(
+    private readonly settings: Settings,
+    private readonly context: Context,
+  ) {
+    this.room = settings.total_body_size_limit ?? Math.max(4 * settings.body_size_limit, 128 << 20);
+    this.events = new RequestEvents(settings, context);
+  }
+
+  /** Resolves once the request's events are accepted. Rejects with HttpError. */
+  async take(request: IncomingRequest): Promise<void> {
+    let own = 0;
+    const admit = (bytes: number): void => {
+      // A request on its own is bounded by the other limits.
+      if (this.held > own && this.held + bytes > this.room) {
+        this.context.count("total_body_size_limit_refusals");
+        throw new HttpError(503, "too many requests are unanswered (limit: total_body_size_limit)", RETRY_SOON);
+      }
+      own += bytes;
+      this.held += bytes;
+    };
+    try {
+      const receipt = await this.emit(request, admit).catch((error) => Promise.reject(this.refusalFor(error)));
+      await receipt.accepted;
+      if (receipt.refusal) throw new HttpError(500, receipt.refusal.message);
+    } catch (error) {
+      if (error instanceof BufferOverflowError) throw new HttpError(503, error.message, RETRY_SOON);
+      throw error instanceof HttpError ? error : new HttpError(500, messageOf(error));
+    } finally {
+      this.held -= own;
+    }
+  }
+
+  private async emit(request: IncomingRequest, admit: (bytes: number) => void): Promise<Receipt> {
+    const { body_size_limit, decompression_size_limit, parse } = this.settings;
+    const { "content-type": type = "", "content-encoding": encoding = "" } = request.headers;
+    const sent = await request.body({ bytes: body_size_limit, name: "body_size_limit", admit });
+    const body = await expandBody(sent, encoding, decompression_size_limit, admit);
+    const fields = readsFields(parse) ? await fieldsOf(body, type) : new Map();
+    if (request.answered) throw new HttpError(503, "the input has stopped");
+    const batch = this.events.read(request, readUrlEncoded(Buffer.from(request.query, "latin1")), fields, body);
+    return batch.count > 0 ? this.context.emit(batch) : SETTLED_RECEIPT;
+  }
+
+  private refusalFor(error: unknown): HttpError {
+    if (error instanceof HttpError) return error;
+    if (!(error instanceof LimitError)) return new HttpError(400, messageOf(error));
+    this.context.count(`${error.limit}_refusals`);
+    return new HttpError(error.limit === "body_size_limit" ? 413 : 400, error.message);
+  }
+}
+
+export default defineInput({
+  type: "http",
+  summary: "Takes events from HTTP requests, whose path gives the tag.",
+  params,
+  async create(settings, context) {
+    if (settings.add_tag_prefix === "") context.refuse('"add_tag_prefix" must not be empty', "add_tag_prefix");
+    const cors = corsFor(settings, context);
+    const guard = await guardFor(settings, context);
+    const intake = new Intake(settings, context);
+    const success = successFor(settings);
+    context.gauge("unanswered_bytes", () => intake.held);
+
+    async function handle(request: IncomingRequest): Promise<HttpAnswer> {
+      if (request.method === "GET") return {};
+      if (request.method === "OPTIONS") return cors.preflight(request);
+      const headers = cors.headersFor(request);
+      if (!headers) {
+        context.count("refused_requests");
+        return { status: 403 };
+      }
+      try {
+        guard(request);
+        await intake.take(request);
+        return { ...success, headers: { ...success.headers, ...headers } };
+      } catch (error) {
+        if (!(error instanceof HttpError)) throw error;
+        const { status, message } = error;
+        context.count("refused_requests");
+        if (settings.dump_error_log) {
+          const fields = { status, client: request.address, path: request.path, cause: message };
+          context.log.error(status < 500 ? "failed to process request" : "failed to emit data", fields);
+        }
+        throw new HttpError(status, message, { ...error.headers, ...headers });
+      }
+    }
+
+    const { bind, port, backlog, transport, keepalive_timeout: keepaliveTimeout } = settings;
+    serveHttp(context, { bind, port, backlog, transport, keepaliveTimeout }, [{ path: "*", handle }]);
+    return { start: () => context.log.debug("listening http", { bind, port }) };
+  },
+});
