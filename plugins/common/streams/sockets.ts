@@ -1,0 +1,126 @@
+// Feeds a reader from TCP connections or from datagrams.
+import { type Context, ParseError } from "fluentd-ts/plugin";
+import { Framer, type FrameSink, type Framing } from "fluentd-ts/plugin/framing";
+import {
+  type Connection,
+  type ConnectionOptions,
+  type DatagramOptions,
+  hostnameOf,
+  type Session,
+  serveConnections,
+  serveDatagrams,
+} from "fluentd-ts/plugin/net";
+import { withoutLineEnd } from "../formats/lines.js";
+import type { Peer } from "./listening.js";
+import type { MessageReader } from "./messages.js";
+import { dropOversize, dropUnfinished, type Limit } from "./outlet.js";
+
+interface Feed {
+  readonly reader: MessageReader;
+  fieldsFor(peer: Peer): Buffer | undefined;
+}
+
+interface StreamFeed extends Feed {
+  readonly framing: Framing;
+  readonly limit: Limit;
+  admits?(connection: Connection): boolean;
+}
+
+export function readConnections(context: Context, options: ConnectionOptions, feed: StreamFeed): void {
+  const { reader, framing, limit } = feed;
+  const { outlet } = reader;
+  const oversize = dropOversize(outlet, limit);
+  // A stream cannot change its framing in the middle.
+  const admission = JSON.stringify(framing);
+  serveConnections<Session & { framer: Framer }>(context, { ...options, admission }, (connection, previous) => {
+    const { address } = connection;
+    const framer = previous?.framer ?? new Framer(framing, limit[1]);
+    framer.limit = limit[1];
+    if (feed.admits?.(connection) === false) {
+      context.count("refused_connections");
+      context.log.warn("anonymous client denied", { address });
+      connection.close();
+      return { framer, data() {} };
+    }
+    const added = feed.fieldsFor(connection);
+    const sink: FrameSink = { frame: (bytes, start, end) => reader.read(bytes, start, end, added), oversize };
+    return {
+      framer,
+      data(bytes) {
+        try {
+          framer.push(bytes, sink);
+        } catch (error) {
+          if (!(error instanceof ParseError)) throw error;
+          context.drop(1, "invalid_framing", "closed a connection that cannot be followed", { address, error });
+          connection.close();
+        }
+        return outlet.flush();
+      },
+      end() {
+        dropUnfinished(outlet, framer.unfinished);
+        return outlet.flush();
+      },
+    };
+  });
+}
+
+interface DatagramFeed extends Feed {
+  readonly limit: Limit;
+  readonly resolveHostname: boolean;
+  readonly removeNewline: boolean;
+}
+
+/** A sender of datagrams cannot be paused, so past this many bytes that wait, further ones are dropped. */
+const BACKLOG_LIMIT = 32 << 20;
+/** What a waiting datagram or batch takes beside its bytes. */
+const BOOKKEEPING = 1024;
+
+export function readDatagrams(context: Context, options: DatagramOptions, feed: DatagramFeed): void {
+  const { reader } = feed;
+  const { outlet } = reader;
+  const [limitName, limit] = feed.limit;
+  const lookups = new Set<Promise<void>>();
+  let waiting = 0;
+  let flushing: NodeJS.Immediate | undefined;
+
+  function flush(): Promise<void> {
+    clearImmediate(flushing);
+    flushing = undefined;
+    waiting += BOOKKEEPING;
+    const accepted = outlet.flush() ?? Promise.resolve();
+    return accepted.then(() => {
+      waiting -= BOOKKEEPING;
+    });
+  }
+
+  function take(datagram: Buffer, peer: Peer): void {
+    const end = Math.min(datagram.length, limit);
+    if (end < datagram.length) {
+      context.count("truncated_messages");
+      context.log.warn(`cut a datagram at ${limitName}`, { limit, size: datagram.length, address: peer.address });
+    }
+    reader.read(datagram, 0, feed.removeNewline ? withoutLineEnd(datagram, 0, end) : end, feed.fieldsFor(peer));
+    // The datagrams of one poll make one batch.
+    flushing ??= setImmediate(flush);
+  }
+
+  serveDatagrams(context, options, (datagram, { address }) => {
+    if (waiting + outlet.unaccepted > BACKLOG_LIMIT) {
+      context.drop(1, "backlog", "dropped a datagram, because earlier ones still wait", { limit: BACKLOG_LIMIT });
+    } else if (feed.resolveHostname) {
+      waiting += datagram.length + BOOKKEEPING;
+      const lookup = hostnameOf(address).then((host) => {
+        waiting -= datagram.length + BOOKKEEPING;
+        lookups.delete(lookup);
+        take(datagram, { address, host });
+      });
+      lookups.add(lookup);
+    } else {
+      take(datagram, { address, host: address });
+    }
+  });
+  context.onStop(async () => {
+    await Promise.all(lookups);
+    void flush();
+  });
+}

@@ -1,0 +1,169 @@
+// Finds the edges of frames. Each scanner remembers where it is, so it never needs earlier pieces again.
+import { skipJsonSpace } from "../../event/codec/json-to-pack.js";
+import { contentSize, contentStart, isArray, isMap, isText, scanValue, skipValue } from "../../event/codec/scan.js";
+import { ParseError } from "../../log/errors.js";
+
+/** `lines` end with a line feed; a carriage return stays in the frame. `octet_count` is that of RFC 6587. */
+export type Framing = "lines" | "json" | "msgpack" | "octet_count" | { readonly delimiter: string };
+
+export interface Scanner {
+  /** Bytes at the end of a frame that are not its content. */
+  readonly trailer: number;
+  /** Between frames: where the next begins, or the length of `bytes`. */
+  findStart(bytes: Buffer, from: number): number;
+  /** Within a frame: the offset past it, or -1. */
+  findEnd(bytes: Buffer, from: number): number;
+}
+
+const NOTHING = Buffer.alloc(0);
+const [LINE_FEED, SPACE, QUOTE, COMMA, COLON, BACKSLASH] = Buffer.from('\n ",:\\');
+const [OPEN_LIST, CLOSE_LIST, OPEN_MAP, CLOSE_MAP] = Buffer.from("[]{}");
+
+class DelimiterScanner implements Scanner {
+  readonly trailer: number;
+  /** The last bytes of the unfinished frame, in which a delimiter may have begun. */
+  private tail = NOTHING;
+
+  constructor(private readonly delimiter: Buffer) {
+    this.trailer = delimiter.length;
+  }
+
+  findStart(_bytes: Buffer, from: number): number {
+    return from;
+  }
+
+  findEnd(bytes: Buffer, from: number): number {
+    const { delimiter, trailer, tail } = this;
+    this.tail = NOTHING;
+    if (tail.length > 0) {
+      const across = Buffer.concat([tail, bytes.subarray(from, from + trailer - 1)]).indexOf(delimiter);
+      if (across >= 0) return from + across + trailer - tail.length;
+    }
+    const found = bytes.indexOf(trailer === 1 ? delimiter[0] : delimiter, from);
+    if (found >= 0) return found + trailer;
+    const last = Math.max(from, bytes.length - trailer);
+    if (trailer > 1) this.tail = Buffer.concat([tail, bytes.subarray(last)]).subarray(1 - trailer);
+    return -1;
+  }
+}
+
+/** Leaves the grammar to the parser, but ends a broken value early so that those after it are not lost. */
+class JsonScanner implements Scanner {
+  readonly trailer = 0;
+  private depth = 0;
+  private inString = false;
+  private escaped = false;
+  /** Set in text that is no object or array, which runs to the end of its line. */
+  private stray = false;
+  private expectsValue = true;
+
+  findStart(bytes: Buffer, from: number): number {
+    const start = skipJsonSpace(bytes, from, bytes.length);
+    this.depth = 0;
+    this.inString = this.escaped = false;
+    this.expectsValue = true;
+    this.stray = bytes[start] !== OPEN_MAP && bytes[start] !== OPEN_LIST;
+    return start;
+  }
+
+  findEnd(bytes: Buffer, from: number): number {
+    if (this.stray) return bytes.indexOf(LINE_FEED, from);
+    for (let at = from; at < bytes.length; at++) {
+      const byte = bytes[at];
+      if (this.inString) {
+        if (byte === LINE_FEED) return at;
+        this.inString = this.escaped || byte !== QUOTE;
+        this.escaped = !this.escaped && byte === BACKSLASH;
+      } else if (byte > SPACE) {
+        if (byte === OPEN_MAP && !this.expectsValue) return at;
+        if (byte === OPEN_MAP || byte === OPEN_LIST) this.depth++;
+        else if ((byte === CLOSE_MAP || byte === CLOSE_LIST) && --this.depth === 0) return at + 1;
+        this.inString = byte === QUOTE;
+        this.expectsValue = byte === COLON || byte === COMMA || byte === OPEN_LIST;
+      }
+    }
+    return -1;
+  }
+}
+
+class PackScanner implements Scanner {
+  readonly trailer = 0;
+  private values = 0;
+  private content = 0;
+  /** The type and length of the value being read, as far as they have come. */
+  private readonly head = new Uint8Array(18);
+  private headLength = 0;
+
+  findStart(_bytes: Buffer, from: number): number {
+    return from;
+  }
+
+  findEnd(bytes: Buffer, from: number): number {
+    if (this.values + this.content === 0) {
+      const end = scanValue(bytes, from, bytes.length);
+      if (end >= 0) return end;
+      this.values = 1;
+    }
+    for (let at = from; at < bytes.length; ) {
+      const skipped = Math.min(this.content, bytes.length - at);
+      this.content -= skipped;
+      if (skipped > 0) at += skipped;
+      else this.readHead(bytes[at++]);
+      if (this.values + this.content === 0) return at;
+    }
+    return -1;
+  }
+
+  private readHead(byte: number): void {
+    const { head } = this;
+    head[this.headLength++] = byte;
+    const [type] = head;
+    if (type < 0xe0 && this.headLength < contentStart(head, 0)) return;
+    const isExtension = type >= 0xc7 && type <= 0xc9;
+    const items = isMap(head, 0) ? 2 : isArray(head, 0) ? 1 : 0;
+    this.headLength = 0;
+    this.values += items > 0 ? items * contentSize(head, 0) - 1 : -1;
+    if (isExtension || isText(head, 0)) this.content = contentSize(head, 0) + Number(isExtension);
+    // 0xc1 is no type; the parser refuses the frame that holds it.
+    else if (items === 0 && type !== 0xc1) this.content = skipValue(head, 0) - 1;
+  }
+}
+
+const LARGEST_COUNT = 2 ** 40;
+
+class OctetScanner implements Scanner {
+  readonly trailer = 0;
+  /** The count so far, or -1 before its first digit. */
+  private count = -1;
+  private left = 0;
+
+  findStart(bytes: Buffer, from: number): number {
+    let at = from;
+    for (; this.left === 0 && at < bytes.length; at++) {
+      const digit = bytes[at] - 0x30;
+      if (digit >= 0 && digit <= 9 && this.count < LARGEST_COUNT) {
+        this.count = Math.max(this.count, 0) * 10 + digit;
+      } else if (this.count >= 0 && bytes[at] === SPACE) {
+        this.left = this.count;
+        this.count = -1;
+      } else if (this.count >= 0 || bytes[at] > SPACE) {
+        const found = JSON.stringify(bytes.toString("latin1", at, at + 32));
+        throw new ParseError(`expected the length of a frame and a space, not ${found}`);
+      }
+    }
+    return at;
+  }
+
+  findEnd(bytes: Buffer, from: number): number {
+    const end = from + this.left;
+    this.left = Math.max(0, end - bytes.length);
+    return this.left === 0 ? end : -1;
+  }
+}
+
+export function scannerFor(framing: Framing): Scanner {
+  if (framing === "json") return new JsonScanner();
+  if (framing === "msgpack") return new PackScanner();
+  if (framing === "octet_count") return new OctetScanner();
+  return new DelimiterScanner(Buffer.from(framing === "lines" ? "\n" : framing.delimiter));
+}
