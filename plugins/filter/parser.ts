@@ -25,6 +25,7 @@ import {
 } from "fluentd-ts/plugin";
 import { writeText } from "../common/formats/lines.js";
 import { ParsedEvents } from "../common/formats/parsed-events.js";
+import { expansionError, maxExpandedSize } from "../common/formats/records.js";
 
 const declarations = {
   key_name: field({ doc: "The field that holds the text to parse." }),
@@ -44,6 +45,9 @@ const declarations = {
     default: true,
     doc: "Whether an event that lacks the field or cannot be parsed goes to `@ERROR`.",
   }),
+  max_expanded_size: maxExpandedSize(
+    "With `reserve_data`, the most that repeating records for texts of several events may add to a batch.",
+  ),
   parse: parserSection(),
 };
 
@@ -80,6 +84,8 @@ class ParserFilter implements Filter {
   private readonly shaped = new Writer();
   private readonly nestKey: FieldKey | undefined;
   private dropped = 0;
+  /** Bytes of this batch's records that were copied more than once. */
+  private repeated = 0;
 
   constructor(
     private readonly params: Values<typeof declarations>,
@@ -90,6 +96,7 @@ class ParserFilter implements Filter {
 
   filter(batch: Batch, transit: Transit): Batch {
     this.dropped = 0;
+    this.repeated = 0;
     for (const event = batch.cursor(); event.next(); ) this.parseEvent(event, transit);
     if (this.dropped > 0) {
       const fields = { tag: batch.tag, key_name: this.params.key_name.text };
@@ -107,6 +114,15 @@ class ParserFilter implements Filter {
       return;
     }
     const matched = this.parseText(bytes, contentStart(bytes, at), skipValue(bytes, at));
+    if (parsed.count > 1 && params.reserve_data && !this.mayRepeat(event, at, parsed.count - 1)) {
+      this.refuse(
+        event,
+        at,
+        expansionError(`the ${parsed.count} events in the text`, params.max_expanded_size),
+        transit,
+      );
+      return;
+    }
     while (parsed.next()) {
       const result = parsed.event;
       this.into.beginLike(params.reserve_time || parsed.untimed ? event : result);
@@ -114,6 +130,15 @@ class ParserFilter implements Filter {
       this.addFields(result.bytes, result.record, result.end);
     }
     if (!matched) this.refuse(event, at, parsed.failure, transit);
+  }
+
+  /** Each event in a text gets a copy of the record, which holds the text: a list could grow with its square. */
+  private mayRepeat({ bytes, start, end }: EventCursor, text: number, times: number): boolean {
+    const removed = this.params.remove_key_name_field ? contentSize(bytes, text) : 0;
+    const repeated = this.repeated + times * (end - start - removed);
+    if (repeated > this.params.max_expanded_size) return false;
+    this.repeated = repeated;
+    return true;
   }
 
   private parseText(bytes: Buffer, start: number, end: number): boolean {

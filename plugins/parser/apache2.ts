@@ -46,7 +46,8 @@ export default defineParser({
   type: "apache2",
   summary: "Reads Apache's common or combined access log, with numbers for code and size and null for a dash.",
   params: {
-    ...parserParams({ time_key: "time" }),
+    ...parserParams(),
+    time_key: string({ default: "time", doc: "The field that holds the time.", ignored: "the time has a fixed place" }),
     time_format: string({ default: ACCESS_TIME, doc: "The layout of the time.", ignored: "Apache's layout is fixed" }),
   },
   create(params, context) {

@@ -1,7 +1,8 @@
 import { type BatchBuilder, defineParser, oneOf, ParseError, type Writer } from "fluentd-ts/plugin";
-import { findByte, findText, parserParams, RecordRules, startsWith } from "fluentd-ts/plugin/parsing";
+import { findByte, parserParams, RecordRules, startsWith } from "fluentd-ts/plugin/parsing";
 import { Columns, delimiter, keys } from "../common/formats/columns.js";
 import { withoutLineEnd } from "../common/formats/lines.js";
+import { expansionError, maxExpandedSize } from "../common/formats/records.js";
 
 const QUOTE = 0x22;
 
@@ -67,11 +68,8 @@ class RowReader {
         return close + 1;
       }
     }
-    let after = findText(bytes, start, end, this.separator);
-    for (let at = start; this.strict && at < after; at++) {
-      if (bytes[at] === QUOTE) return -1;
-      if (isLineEnd(bytes[at])) after = at;
-    }
+    let after = start;
+    for (; !this.endsCell(bytes, after, end); after++) if (this.strict && bytes[after] === QUOTE) return -1;
     if (after === start) out.packNil();
     else packUnescaped(bytes, start, after, out);
     return after;
@@ -89,6 +87,7 @@ export default defineParser({
       alias: "parser_type",
       doc: "With `fast`, misplaced quotes are kept as text and missing columns are left out, not null.",
     }),
+    max_expanded_size: maxExpandedSize("The most bytes of events that one text of several rows may become."),
     ...parserParams(),
   },
   create(params, context) {
@@ -99,8 +98,10 @@ export default defineParser({
       parse(bytes, start, end, into) {
         const last = withoutLineEnd(bytes, start, end);
         if (strict && start === end) return false;
+        const before = into.size;
         let at = start;
         do {
+          if (into.size - before > params.max_expanded_size) throw expansionError("the rows", params.max_expanded_size);
           at = rows.add(bytes, at, last, into);
           while (at < last && isLineEnd(bytes[at])) at++;
         } while (at < last);

@@ -46,7 +46,7 @@ export default defineParser({
     }),
   },
   create(params, context) {
-    const textual = params.time_format !== undefined && !context.element.attributes.has("time_type");
+    const textual = params.time_format !== undefined && !context.given("time_type");
     const rules = new RecordRules(textual ? { ...params, time_type: "string" } : params, context);
     return rules.timed({
       framing: "json",

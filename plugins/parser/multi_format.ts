@@ -24,9 +24,7 @@ function asParseSection(pattern: Element): Element {
   const attributes = new Map(pattern.attributes);
   const format = attributes.get("format") ?? attributes.get("@type");
   if (!format?.value) throw new ConfigError(`<${pattern.name}> needs the parameter "format".`, pattern.position);
-  const isRegexp = /^\/.*\/[im]*$/s.test(format.value);
-  attributes.set("@type", isRegexp ? { ...format, value: "regexp" } : format);
-  if (isRegexp) attributes.set("expression", format);
+  attributes.set("@type", format);
   attributes.delete("format");
   attributes.delete("format_name");
   return { ...pattern, attributes };

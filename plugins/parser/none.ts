@@ -1,5 +1,9 @@
 import { defineParser, FieldKey, string } from "fluentd-ts/plugin";
 import { parserParams, RecordRules } from "fluentd-ts/plugin/parsing";
+import { timeParams } from "fluentd-ts/plugin/time";
+import { allIgnored } from "../common/formats/ignored.js";
+
+const { time_key, keep_time_key } = parserParams();
 
 export default defineParser({
   type: "none",
@@ -7,6 +11,7 @@ export default defineParser({
   params: {
     message_key: string({ default: "message", doc: "The field that gets the text." }),
     ...parserParams(),
+    ...allIgnored({ time_key, keep_time_key, ...timeParams() }, "this parser reads no time"),
   },
   create(params, context) {
     const rules = new RecordRules(params, context);

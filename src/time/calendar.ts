@@ -24,7 +24,7 @@ export interface Civil {
   readonly yearDay: number;
 }
 
-export const modulo = (value: number, divisor: number): number => value - Math.floor(value / divisor) * divisor;
+export const modulo = (value: number, divisor: number): number => ((value % divisor) + divisor) % divisor;
 
 /** Days since 1970-01-01. A day past the end of its month runs on into the next. */
 export function daysFromCivil(year: number, month: number, day: number): number {

@@ -26,7 +26,10 @@ export const SUNDAY_WEEK = 16;
 export const MONDAY_WEEK = 17;
 const FIELD_COUNT = 18;
 
-export const fullYear = (short: number): number => short + (short >= 69 ? 1900 : 2000);
+/** Seconds that still fit MessagePack's integers. */
+export const MAX_SECONDS = 9e18;
+
+const fullYear = (short: number): number => short + (short >= 69 ? 1900 : 2000);
 
 let lastWall = Number.NaN;
 let lastCivil: Civil;
@@ -63,13 +66,19 @@ export class TimeFields {
     this.fractionEnd = this.fractionStart;
   }
 
+  /** Sets nanoseconds that are not simply the digits of a fraction. */
+  setNanos(nanos: number): void {
+    this.values[NANOS] = nanos;
+    this.fractionEnd = this.fractionStart;
+  }
+
   /** Sets `seconds` and `nanos`. `zone` applies if the text had none. False when the fields make no time. */
   resolve(zone: Zone): boolean {
     const { values } = this;
     this.nanos = or(values[NANOS], 0);
     if (!Number.isNaN(this.epoch)) {
       this.seconds = this.epoch;
-      return Number.isSafeInteger(this.epoch);
+      return Math.abs(this.epoch) < MAX_SECONDS;
     }
     if (values[MERIDIAN] !== UNSET && values[HOUR] !== UNSET) values[HOUR] = (values[HOUR] % 12) + values[MERIDIAN];
     const dated = values[YEAR] !== UNSET && values[MONTH_DAY] !== UNSET && values[YEAR_DAY] === UNSET;

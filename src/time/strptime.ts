@@ -1,6 +1,6 @@
 // Ruby's Time.strptime on bytes. A format becomes a list of steps once; reading a time makes no string.
 import { encodeText } from "../event/codec/utf8.js";
-import { DAY_NAMES, MONTH_NAMES } from "./calendar.js";
+import { DAY_NAMES, MONTH_NAMES, modulo } from "./calendar.js";
 import * as F from "./fields.js";
 import { COMPOSITES } from "./strftime-directives.js";
 import { isDigit, readZone } from "./zone-names.js";
@@ -128,7 +128,7 @@ function readSigned(step: Step, bytes: Buffer, start: number, end: number, field
   if (negative) value = 0 - value;
   if (step.kind === EPOCH) {
     fields.epoch = Math.floor(value / step.target);
-    if (step.target > 1) fields.values[F.NANOS] = (value - fields.epoch * step.target) * (1e9 / step.target);
+    if (step.target > 1) fields.setNanos(modulo(value, step.target) * (1e9 / step.target));
     return at;
   }
   fields.values[step.target] = value;

@@ -37,12 +37,13 @@ export const isDigit = (byte: number): boolean => byte >= 0x30 && byte <= 0x39;
 const isLetter = (byte: number): boolean => (byte | 0x20) >= 0x61 && (byte | 0x20) <= 0x7a;
 const isSign = (byte: number): boolean => byte === 0x2b || byte === 0x2d;
 
-/** `+9`, `+09`, `+930`, `+0930`, `+09:30` or `+09:30:15`. */
+/** `+9`, `+09`, `+930`, `+0930`, `+09:30` or `+09:30:15`. Fluentd takes one without a sign too. */
 function readOffset(bytes: Buffer, start: number, end: number, fields: TimeFields): number {
-  let at = start + 1;
+  const first = isSign(bytes[start]) ? start + 1 : start;
+  let at = first;
   let packed = 0;
-  for (; at < end && at < start + 7 && isDigit(bytes[at]); at++) packed = packed * 10 + bytes[at] - 0x30;
-  let digits = at - start - 1;
+  for (; at < end && at < first + 6 && isDigit(bytes[at]); at++) packed = packed * 10 + bytes[at] - 0x30;
+  let digits = at - first;
   if (digits === 0) return -1;
   while (digits <= 4 && at + 2 < end && bytes[at] === 0x3a && isDigit(bytes[at + 1]) && isDigit(bytes[at + 2])) {
     packed = packed * 100 + (bytes[at + 1] - 0x30) * 10 + bytes[at + 2] - 0x30;
@@ -64,7 +65,7 @@ const LONGEST_NAME = 32;
 /** Reads an offset or a name and returns where it ends, or -1. An unknown name sets no offset, as in Ruby. */
 export function readZone(bytes: Buffer, start: number, end: number, fields: TimeFields): number {
   if (start >= end) return -1;
-  if (isSign(bytes[start])) return readOffset(bytes, start, end, fields);
+  if (isSign(bytes[start]) || isDigit(bytes[start])) return readOffset(bytes, start, end, fields);
   let at = start;
   while (at < end && isLetter(bytes[at])) at++;
   if (at === start || at - start > LONGEST_NAME) return -1;

@@ -2,8 +2,8 @@
 import { existsSync } from "node:fs";
 import { fileURLToPath } from "node:url";
 import { BatchBuilder, ConfigError, checkValue, packToJson, Writer } from "fluentd-ts/plugin";
-import { loadConfig } from "../../dist/src/config/load.js";
 import { readParams, reportUnknown } from "../../dist/src/config/read-params.js";
+import { parseV1 } from "../../dist/src/config/syntax-v1.js";
 
 async function definitionOf(kind, type) {
   const base = fileURLToPath(new URL(`../../dist/plugins/${kind}/${type}`, import.meta.url));
@@ -44,8 +44,7 @@ function scopeFor(notes) {
 }
 
 async function elementOf(config) {
-  const root = await loadConfig({ inline: "", workerId: 0, warn() {} });
-  const { parseV1 } = await import("../../dist/src/config/syntax-v1.js");
+  const root = { name: "ROOT", attributes: new Map(), children: [] };
   await parseV1({ file: "test.conf", text: `<test>\n${config}\n</test>\n` }, root, { warn() {} });
   return root.children[0];
 }

@@ -42,9 +42,12 @@ export class ParsedEvents {
     }
   }
 
+  get count(): number {
+    return this.staging.count - this.staging.first;
+  }
+
   next(): boolean {
-    const { staging, event } = this;
-    const count = staging.count - staging.first;
+    const { staging, event, count } = this;
     if (this.index === count) return false;
     this.untimed = staging.untimedEvents[this.index++];
     event.bytes = staging.out.bytes;

@@ -1,5 +1,19 @@
-import { type BatchBuilder, contentSize, contentStart, isArray, isMap, skipValue } from "fluentd-ts/plugin";
+import {
+  type BatchBuilder,
+  contentSize,
+  contentStart,
+  isArray,
+  isMap,
+  LimitError,
+  size,
+  skipValue,
+} from "fluentd-ts/plugin";
 import type { RecordRules } from "fluentd-ts/plugin/parsing";
+
+export const maxExpandedSize = (doc: string) => size({ default: 32 << 20, min: 1, doc });
+
+export const expansionError = (what: string, limit: number): LimitError =>
+  new LimitError("max_expanded_size", `${what} would make more than ${limit} bytes of events`);
 
 /** Gathers what becomes of several records in one text, so that a bad one does not stop the others. */
 export class Outcome {

@@ -24,7 +24,8 @@ const declarations = {
     default: true,
     doc: "With the `string` engine, whether the word after the host is the ident even without a colon.",
   }),
-  ...parserParams({ time_key: "time", time_format: RFC3164_TIME }),
+  ...parserParams({ time_format: RFC3164_TIME }),
+  time_key: string({ default: "time", doc: "The field that holds the time.", ignored: "the time has a fixed place" }),
 };
 
 type Settings = Values<typeof declarations>;

@@ -3,7 +3,7 @@ import { contentStart, isNumber, isText, skipValue } from "../../event/codec/sca
 import { decodeText } from "../../event/codec/utf8.js";
 import { inspectValue } from "../../event/value-text.js";
 import { ParseError } from "../../log/errors.js";
-import { NANOS, TimeFields } from "../../time/fields.js";
+import { MAX_SECONDS, TimeFields } from "../../time/fields.js";
 import { guessTime } from "../../time/guess.js";
 import { LastTime } from "../../time/last-time.js";
 import { readerFor } from "../../time/parse.js";
@@ -25,8 +25,6 @@ export interface TimeParser {
   parseValue(bytes: Buffer, at: number): void;
 }
 
-/** Seconds that still fit MessagePack's integers. */
-const MAX_SECONDS = 9e18;
 const SHOWN_LENGTH = 200;
 
 const isNumeric = (format: string | undefined): boolean => format === "float" || format === "unixtime";
@@ -45,8 +43,7 @@ const readEpoch: TimeReader = (bytes, start, end, fields) => {
 
 const readWholeEpoch: TimeReader = (bytes, start, end, fields) => {
   const after = readEpoch(bytes, start, end, fields);
-  fields.values[NANOS] = 0;
-  fields.fractionEnd = fields.fractionStart;
+  fields.setNanos(0);
   return after;
 };
 
@@ -64,7 +61,7 @@ const readLeadingEpoch =
     const [, whole = 0, digits = ""] = /^\s*([-+]?\d+)(?:\.(\d{1,9}))?/.exec(text) ?? [];
     fields.reset();
     fields.epoch = Number(whole);
-    if (fraction) fields.values[NANOS] = Number(digits.padEnd(9, "0"));
+    if (fraction) fields.setNanos(Number(digits.padEnd(9, "0")));
     return end;
   };
 
