@@ -107,9 +107,9 @@ export class Worker implements WorkerControl {
   async flush(): Promise<void> {
     this.logging.reopen();
     this.log.info("force flushing buffered events");
-    // The wait is only for the graph to be in place; a slow output must not hold up a reload or a stop.
+    // During a reload, this waits for the new graph.
     const graph = await this.serial.run(async () => this.running?.graph);
-    await graph?.flush();
+    graph?.flush();
   }
 
   answer(topic: string): Promise<unknown> {
