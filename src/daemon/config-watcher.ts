@@ -1,4 +1,4 @@
-import { readdir, stat } from "node:fs/promises";
+import { readdir, realpath, stat } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import type { Configuration } from "./configuration.js";
 
@@ -24,6 +24,12 @@ async function stateOf(configuration: Configuration): Promise<{ text: string; ch
   };
 }
 
+/** `files` holds the real paths that were read; a link that leads elsewhere now has been swapped since. */
+async function swappedSinceRead({ files }: Configuration): Promise<boolean> {
+  const targets = await Promise.all(files.map((file) => realpath(file).catch(() => "")));
+  return targets.some((target) => !files.includes(target));
+}
+
 /**
  * Calls `changed` when the files differ from those that were read, beginning at `readAt`, and have then stayed
  * the same for one interval, so that a file is not read while it is being written. Returns what ends the watch.
@@ -35,8 +41,9 @@ export function watchConfiguration(configuration: Configuration, readAt: number,
   let last: string | undefined;
   const look = async (): Promise<void> => {
     const { text, changedAt } = await stateOf(configuration);
+    const writtenSinceRead = changedAt > readAt && changedAt <= Date.now() + 1;
+    known ??= writtenSinceRead || (await swappedSinceRead(configuration)) ? "" : text;
     if (ended) return;
-    known ??= changedAt > readAt && changedAt <= Date.now() + 1 ? "" : text;
     if (text !== known && text === last) {
       known = text;
       changed();

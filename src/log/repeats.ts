@@ -52,7 +52,8 @@ export class DuplicateFilter {
   admits(line: string): boolean {
     if (this.seconds === undefined) return true;
     const now = performance.now();
-    if (now - (this.shownAt.get(line) ?? -Infinity) <= this.seconds * 1000) return false;
+    const last = this.shownAt.get(line);
+    if (last !== undefined && now - last <= this.seconds * 1000) return false;
     this.shownAt.delete(line);
     if (this.shownAt.size >= this.remembered) this.shownAt.delete(this.shownAt.keys().next().value as string);
     this.shownAt.set(line, now);
