@@ -94,7 +94,7 @@ export class Decoder {
     const { listener, cutter } = this;
     let { bytes, start, owned } = cutter;
     const size = cutter.end - start;
-    if (this.refuses(intake, size, true)) return true;
+    if (this.refuses(intake, size, false)) return true;
     if (this.json) {
       intake.converted.clear();
       const after = jsonToPack(bytes, start, cutter.end, intake.converted);
@@ -119,7 +119,7 @@ export class Decoder {
     context.log.warn("Input chunk size is larger than 'chunk_size_warn_limit':", { host: collector.host, limit, size });
   }
 
-  /** Counts a message that passes a limit as one dropped event, since its events are never read. */
+  /** `buffered`: the message is yet to be gathered in memory. It counts as one event, since none is read. */
   private refuses({ settings, collector }: Intake, size: number, buffered: boolean): boolean {
     if (this.listener.handshake && size > HANDSHAKE_SIZE) {
       throw new LimitError("the handshake", `a client sent ${size} bytes in place of a PING`);

@@ -34,6 +34,7 @@ export class ForwardSession implements Session, MessageListener {
   private acks: Buffer[] = [];
   private compressed: Remainder | undefined;
   private sawMessage = false;
+  private wantsAcks = false;
   /** Settles, without ever rejecting, when all that was emitted so far is answered. */
   private answered: Promise<void> = Promise.resolve();
   /** Once a batch is refused, nothing later may be acknowledged. */
@@ -80,6 +81,7 @@ export class ForwardSession implements Session, MessageListener {
 
   messageRead(remainder: Remainder): boolean {
     this.sawMessage = true;
+    if (remainder.chunk) this.wantsAcks = true;
     if (remainder.compressed) this.compressed = remainder;
     else if (remainder.chunk) this.acks.push(remainder.chunk);
     return !remainder.compressed;
@@ -180,19 +182,23 @@ export class ForwardSession implements Session, MessageListener {
     this.acks = [];
     const size = batches.reduce((sum, batch) => sum + batch.bytes.length, READ_OVERHEAD);
     const outcomes = Promise.allSettled(batches.map((batch) => intake.context.emit(batch).accepted));
+    const counts = batches.map(({ count }) => count);
     intake.inFlight += size;
     this.answered = Promise.all([outcomes, this.answered]).then(([settled]) => {
       intake.inFlight -= size;
-      for (const outcome of settled) if (outcome.status === "rejected") this.refuse(outcome.reason);
+      for (const [i, outcome] of settled.entries()) {
+        if (outcome.status === "rejected") this.refuse(counts[i], outcome.reason);
+      }
       if (!this.refused) this.acknowledge(acks);
     });
   }
 
-  private refuse(error: unknown): void {
-    if (this.refused) return;
+  private refuse(count: number, error: unknown): void {
+    const { context } = this.options.intake;
+    const fields = { host: this.connection.host, error };
+    if (this.wantsAcks) context.log.warn("events were not accepted, so their sender gets no ack", fields);
+    else context.drop(count, "not_accepted", "events were not accepted, and their sender asks for no ack", fields);
     this.refused = true;
-    const { host } = this.connection;
-    this.options.intake.context.log.warn("closing a connection whose events were not accepted", { host, error });
     this.connection.close();
   }
 

@@ -37,6 +37,8 @@ async function clearSocketFile(path: string): Promise<void> {
 
 /** A listening TCP or Unix socket and the connections that it accepted. */
 export class Listener extends Port<ListenerOwner> {
+  /** How many connections have come so far. */
+  arrivals = 0;
   private server: Server | undefined;
   private readonly open = new Set<Socket>();
   private waiting: Socket[] = [];
@@ -79,6 +81,7 @@ export class Listener extends Port<ListenerOwner> {
 
   private admit(socket: Socket): void {
     const { owner, maxConnections } = this;
+    this.arrivals++;
     if (this.open.size >= maxConnections) {
       owner?.context.count("refused_connections");
       owner?.context.log.warn("refused a connection past max_connections", {

@@ -44,8 +44,8 @@ export async function listen(
   return async () => {
     if (!context.reloading) {
       // The kernel may hold connections whose clients have sent everything and left.
-      for (let before = -1, turns = 0; listener.connections > before && turns < 1000; turns++) {
-        before = listener.connections;
+      for (let before = -1, turns = 0; listener.arrivals > before && turns < 1000; turns++) {
+        before = listener.arrivals;
         await afterNextPoll();
       }
       listener.release();
