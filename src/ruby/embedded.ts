@@ -1,8 +1,9 @@
 // `"#{...}"` in a configuration.
 import { hostname } from "node:os";
 import { ConfigError, type Position } from "../log/errors.js";
+import { describeFailure } from "./failures.js";
 import { runCommand } from "./library/process.js";
-import { compileProgram, describeFailure } from "./program.js";
+import { compileProgram } from "./program.js";
 import { Budget, beginBudget } from "./runtime/budget.js";
 import type { Method, Val } from "./runtime/classes.js";
 import { toS } from "./runtime/dispatch.js";

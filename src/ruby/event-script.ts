@@ -3,12 +3,12 @@ import { hostname } from "node:os";
 import type { EventCursor } from "../event/batch.js";
 import { isNumber } from "../event/codec/scan.js";
 import type { Writer } from "../event/codec/writer.js";
-import { LimitError, type Position } from "../log/errors.js";
-import { LOCAL, Moment, TimeClass } from "./library/moment.js";
+import type { Position } from "../log/errors.js";
+import { failure } from "./failures.js";
+import { LOCAL, Moment, nanosToSeconds, TimeClass } from "./library/moment.js";
 import { eventTime } from "./library/time.js";
-import { compileProgram, describeFailure, type Program, RubyError } from "./program.js";
-import { toDouble } from "./runtime/arithmetic.js";
-import { Budget, beginBudget } from "./runtime/budget.js";
+import { compileProgram, type Program } from "./program.js";
+import { type Budget, beginBudget } from "./runtime/budget.js";
 import type { Val } from "./runtime/classes.js";
 import { toS } from "./runtime/dispatch.js";
 import { RHash } from "./runtime/hash.js";
@@ -29,21 +29,12 @@ export interface ScriptOptions {
   readonly hostname: boolean;
   /** Variables that hold lists of strings made from the tag, such as `tag_parts`. */
   tagLists(tag: string): Record<string, string[]>;
-  /** For all the expressions of one event. */
-  readonly timeoutSeconds: number;
-  readonly memoryBytes: number;
 }
 
 const unwrap = (value: RubyValue): Val => value as unknown as Val;
 
-function failure(thrown: unknown, doing: string): Error {
-  if (thrown instanceof LimitError) return thrown;
-  return new RubyError(`${doing} : error = ${describeFailure(thrown)}`);
-}
-
 /** The expressions of one plugin. They see `tag`, `time` and `record` of one event at a time, and share them. */
 export class EventScript {
-  private readonly budget: Budget;
   private readonly names: string[];
   private readonly host = hostname();
   private readonly variables = new Map<string, Val>();
@@ -52,8 +43,10 @@ export class EventScript {
   private listedTag: string | undefined;
   private lists: Record<string, string[]> = {};
 
-  constructor(private readonly options: ScriptOptions) {
-    this.budget = new Budget(options.timeoutSeconds, options.memoryBytes);
+  constructor(
+    private readonly options: ScriptOptions,
+    private readonly budget: Budget,
+  ) {
     this.names = [
       "tag",
       "time",
@@ -132,7 +125,7 @@ export class EventScript {
   /** The Unix time of a Time; undefined for any other value. */
   unixTime(value: RubyValue): number | undefined {
     const time = unwrap(value);
-    return time instanceof Moment && time.type === TimeClass ? toDouble(time.exact) : undefined;
+    return time instanceof Moment && time.type === TimeClass ? nanosToSeconds(time.totalNanos) : undefined;
   }
 
   /** The event's own fields whose values an expression may have changed in place. */
@@ -152,10 +145,5 @@ export class EventScript {
   /** Sets a field of `record`, for later expressions to see. */
   setField(name: string, value: RubyValue | string | null): void {
     this.record.set(str(name), typeof value === "string" ? str(value) : (value as Val));
-  }
-
-  /** Makes the MessagePack map in `bytes`, which must not change, the value of `record`. */
-  replaceRecord(bytes: Buffer, at: number): void {
-    this.record = new RHash(bytes, at);
   }
 }

@@ -1,35 +1,21 @@
 // Compiles a piece of Ruby once, and runs it.
-import { ConfigError, KnownError, messageOf } from "../log/errors.js";
+import { ConfigError } from "../log/errors.js";
 import { assignmentRules } from "./compile/assignment.js";
 import { callRules } from "./compile/calls.js";
 import { type Code, Compiler, Frame, Landing, type Rules, type Setting } from "./compile/compiler.js";
 import { controlRules } from "./compile/control.js";
 import { literalRules } from "./compile/literals.js";
+import { describeFailure } from "./failures.js";
 import "./library/index.js";
 import { loadParser } from "./prism.js";
 import type { Val } from "./runtime/classes.js";
-import { RException } from "./runtime/errors.js";
 import { state } from "./runtime/state.js";
 
 const RULES: Rules = { ...literalRules, ...controlRules, ...assignmentRules, ...callRules };
 
-/** A Ruby exception that nothing rescued. */
-export class RubyError extends KnownError {
-  readonly code = "FLUENTD_RUBY";
-}
-
 export interface Program {
   /** `variable` gives the value of one of the setting's variables; it is asked only for those in use. */
   run(variable: (name: string) => Val): Val;
-}
-
-/** What to report for anything that a running program threw. */
-export function describeFailure(thrown: unknown): string {
-  if (thrown instanceof RException) return `${thrown.message} (${thrown.type.name})`;
-  if (thrown instanceof Landing) return "a jump left its block (LocalJumpError)";
-  if (thrown instanceof RangeError && thrown.message.includes("call stack"))
-    return "stack level too deep (SystemStackError)";
-  return messageOf(thrown);
 }
 
 /** Throws ConfigError for bad syntax and for anything unsupported. */

@@ -1,7 +1,9 @@
-// Ruby expressions over events. The evaluator and its parser are loaded only when a script is asked for.
+// Ruby expressions over events. The evaluator and its parser are loaded only when they are asked for.
 import type { Values } from "../../config/declaration.js";
 import { duration, size } from "../../config/param-types.js";
 import type { EventScript, ScriptOptions } from "../../ruby/event-script.js";
+import type { RubyRegexp } from "../../ruby/regexp/index.js";
+import { Budget } from "../../ruby/runtime/budget.js";
 
 export type { EventScript, RubyExpression, RubyValue } from "../../ruby/event-script.js";
 
@@ -14,10 +16,32 @@ export const rubyLimitParams = {
   }),
 };
 
-export async function createScript(
-  limits: Values<typeof rubyLimitParams>,
-  options: Omit<ScriptOptions, "timeoutSeconds" | "memoryBytes">,
-): Promise<EventScript> {
+type Limits = Values<typeof rubyLimitParams>;
+
+const budgetOf = (limits: Limits): Budget => new Budget(limits.ruby_timeout, limits.ruby_memory_limit);
+
+export async function createScript(limits: Limits, options: ScriptOptions): Promise<EventScript> {
   const { EventScript } = await import("../../ruby/event-script.js");
-  return new EventScript({ ...options, timeoutSeconds: limits.ruby_timeout, memoryBytes: limits.ruby_memory_limit });
+  return new EventScript(options, budgetOf(limits));
+}
+
+/** Ruby's `gsub` with a replacement such as `\1`. The result is undefined when nothing matches. */
+export async function createReplacer(
+  limits: Limits,
+  pattern: RubyRegexp,
+  replacement: string,
+): Promise<(text: string) => string | undefined> {
+  const { gsub } = await import("../../ruby/text-tools.js");
+  const budget = budgetOf(limits);
+  return (text) => gsub(text, pattern, replacement, budget);
+}
+
+/** Converts text between two of Ruby's encodings, and gives it as a string unless the last one is binary. */
+export async function createRecoder(
+  limits: Limits,
+  from: string,
+  to?: string,
+): Promise<(bytes: Buffer) => string | Buffer> {
+  const { recoder } = await import("../../ruby/text-tools.js");
+  return recoder(from, to, budgetOf(limits));
 }

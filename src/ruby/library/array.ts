@@ -38,6 +38,14 @@ function slice(self: Val[], args: Val[]): Val {
   return span ? self.slice(...span) : null;
 }
 
+/** The items in a range, with nil for those past the end. */
+function paddedSlice(self: Val[], range: RRange): Val[] {
+  const items = (slice(self, [range]) ?? []) as Val[];
+  const [first, last] = [asIndex(range.first ?? 0), asIndex(range.last ?? -1)];
+  if (first >= 0 && last >= 0) reach(items, Math.max(0, last - first + Number(!range.exclusive)));
+  return items;
+}
+
 function replace(self: Val[], items: Val[]): Val[] {
   if (items === self) return self;
   self.length = 0;
@@ -137,6 +145,19 @@ const choices =
     return self;
   };
 
+function bisect(self: Val[], block: RProc): number | undefined {
+  let found: number | undefined;
+  for (let low = 0, high = self.length; low < high; ) {
+    const middle = (low + high) >> 1;
+    const answer = block.call(self[middle]);
+    if (answer === 0) return middle;
+    if (answer === true) found = middle;
+    if (answer === true || (typeof answer === "number" && answer < 0)) high = middle;
+    else low = middle + 1;
+  }
+  return found;
+}
+
 function fill(self: Val[], args: Val[], block: RProc | undefined): Val[] {
   const [first, count] = block ? args : args.slice(1);
   const from = first instanceof RRange ? 0 : reach(self, asIndex(first ?? 0));
@@ -182,9 +203,7 @@ ArrayClass.defineStatic({
     return raise(IndexError, `index ${index} outside of array bounds: ${-self.length || 0}...${self.length}`);
   },
   values_at: (self, indexes) =>
-    indexes.flatMap((index) =>
-      index instanceof RRange ? ((slice(self, [index]) ?? []) as Val[]) : [slice(self, [index])],
-    ),
+    indexes.flatMap((index) => (index instanceof RRange ? paddedSlice(self, index) : [slice(self, [index])])),
   last: (self, [count]) => (count === undefined ? self.at(-1) : self.slice(Math.max(0, self.length - asCount(count)))),
   "length size": (self) => self.length,
   "empty?": (self) => self.length === 0,
@@ -232,6 +251,8 @@ ArrayClass.defineStatic({
       return self;
     },
     combination: choices((items, index) => items.slice(index + 1)),
+    bsearch: (self, _, block) => self[bisect(self, block) ?? -1],
+    bsearch_index: (self, _, block) => bisect(self, block),
     permutation: choices((items, index) => items.toSpliced(index, 1)),
   }),
   ...mutating<Val[]>({
@@ -241,6 +262,7 @@ ArrayClass.defineStatic({
     concat: (self, others) => appendAll(self, others.flatMap(asArray)),
     insert(self, [position, ...items]) {
       const index = asIndex(position);
+      if (items.length === 0) return self;
       const at = index === -1 ? self.length : reach(self, index < 0 ? index + 1 : index);
       return splice(self, [at, at], items);
     },

@@ -1,12 +1,12 @@
 // Date and DateTime, in the proleptic Gregorian calendar.
 import { DAY, DAY_NAMES, daysFromCivil, isoWeekOf, MONTH_NAMES, modulo } from "../../time/calendar.js";
 import { instantOf } from "../../time/zone.js";
-import { asDouble, asIndex, asText } from "../runtime/arguments.js";
+import { asDouble, asIndex, asText, given } from "../runtime/arguments.js";
 import { divide, rational, subtract, truncate } from "../runtime/arithmetic.js";
 import { type Method, RClass, type Val } from "../runtime/classes.js";
-import { freeze, toS } from "../runtime/dispatch.js";
+import { freeze, iterating, send, toS } from "../runtime/dispatch.js";
 import { ArgumentError, raise, WrongType } from "../runtime/errors.js";
-import { isNumeric, type Num, RString, str } from "../runtime/values.js";
+import { isNumeric, type Num, RRange, RString, str } from "../runtime/values.js";
 import {
   asZone,
   BILLION,
@@ -119,6 +119,9 @@ DateClass.defineConstants({
     "<< prev_month": addingMonths(-1),
     next_year: addingMonths(12),
     prev_year: addingMonths(-12),
+    ...iterating<Moment>({
+      upto: (self, [last], block) => send(new RRange(self, given(last), false), "each", [], block) && self,
+    }),
     cwday: (self) => self.civil.weekday || 7,
     cweek: (self) => isoWeekOf(self.civil).week,
     cwyear: (self) => isoWeekOf(self.civil).year,

@@ -15,7 +15,7 @@ import {
 import { reserve } from "../runtime/budget.js";
 import { ObjectClass, RClass, StringClass, type Val } from "../runtime/classes.js";
 import { mutating, toS } from "../runtime/dispatch.js";
-import { ArgumentError, EncodingError, raise } from "../runtime/errors.js";
+import { ArgumentError, EncodingError, IndexError, raise } from "../runtime/errors.js";
 import { BINARY, RData, type RProc, RRange, RString, str, truthy, UTF8 } from "../runtime/values.js";
 
 const ASCII = "US-ASCII";
@@ -96,9 +96,9 @@ function toUnicode(
   reserve(text.length * (replacement?.length ?? 1));
   if (from === UTF8) return decodeText(bytes, 0, bytes.length).replace(FAULT, repair);
   if (from === BINARY || from === ASCII) return RString.ofBytes(bytes).text.replace(STRAY_BYTE, repair);
-  return converter()
-    .decode(bytes, from, { stripBOM: from === "UTF-16" })
-    .replace(/\ufffd/g, repair);
+  const decoded = converter().decode(bytes, from, { stripBOM: from === "UTF-16" });
+  // Unicode encodings can hold the replacement character itself.
+  return from.startsWith("UTF") ? decoded.toWellFormed() : decoded.replace(/\ufffd/g, repair);
 }
 
 export function transcode(self: RString, from: string, to: string, repairs: Repairs): RString {
@@ -190,6 +190,14 @@ StringClass.define<RString>({
   "unicode_normalized?": (self, args) => normalize(self, args) === self.text,
   ...mutating<RString>({
     force_encoding: (self, [name]) => become(self, RString.ofBytes(self.bytes, encodingName(name))),
+    "unicode_normalize!": (self, args) => become(self, self.like(normalize(self, args))),
+    setbyte(self, [position, value]) {
+      const [{ bytes }, index] = [self, asIndex(position)];
+      if (bytes.at(index) === undefined) raise(IndexError, `index ${index} out of string`);
+      bytes[index < 0 ? index + bytes.length : index] = asIndex(value);
+      become(self, RString.ofBytes(bytes, self.encoding));
+      return value;
+    },
     "encode!": (self, args) => become(self, encode(self, args)),
     "scrub!": (self, args, block) => become(self, self.like(scrub(self, args, block))),
     replace: (self, [other]) => become(self, asString(other)),

@@ -1,5 +1,5 @@
 // Enumerable, which Array, Hash, Range, Set and Enumerator share.
-import { asBlock, asCount, asIndex, asName, given, isAbsent } from "../runtime/arguments.js";
+import { asBlock, asCount, asHash, asIndex, asName, given, isAbsent } from "../runtime/arguments.js";
 import { toDouble } from "../runtime/arithmetic.js";
 import { spend } from "../runtime/budget.js";
 import { Enumerable, type Method, type Val } from "../runtime/classes.js";
@@ -190,10 +190,12 @@ const windows =
 function mapAll(self: Val, block: RProc, add: (list: Val[], result: Val) => unknown): Val[] {
   if (!(self instanceof REnumerator)) return collect(self, (item, list) => void add(list, block.call(item)));
   const list: Val[] = [];
-  self.run(new RProc((...args) => {
-    add(list, block.call(...args));
-    return null;
-  }));
+  self.run(
+    new RProc((...args) => {
+      add(list, block.call(...args));
+      return null;
+    }),
+  );
   return list;
 }
 
@@ -220,12 +222,11 @@ Enumerable.define({
   sort: (self, _, block) => sorted(self, block),
   uniq: (self, _, block) => unique(self, block),
   compact: (self) => filter(self, (item) => item !== null),
-  tally: (self) =>
-    RHash.of(
-      groupBy(self, mapper(undefined))
-        .pairs()
-        .map(([key, group]) => [key, (group as Val[]).length]),
-    ),
+  tally(self, [into]) {
+    const counts = into === undefined ? new RHash() : asHash(into);
+    walk(self, (item) => void send(counts, "[]=", [item, asIndex(counts.get(item), 0) + 1]));
+    return counts;
+  },
   grep: grep(true),
   grep_v: grep(false),
   zip(self, args, block) {
@@ -261,7 +262,10 @@ Enumerable.define({
     sort_by: (self, _, block) => sortedBy(self, block),
     min_by: extremeBy(1),
     max_by: extremeBy(-1),
-    minmax_by: (self, _, block) => [1, -1].map((direction) => sortedBy(self, block, direction)[0] ?? null),
+    minmax_by(self, _, block) {
+      const list = listOf(self);
+      return [1, -1].map((direction) => sortedBy(list, block, direction)[0] ?? null);
+    },
     each_slice: windows(false),
     each_cons: windows(true),
     each_with_index(self, _, block) {
@@ -273,6 +277,7 @@ Enumerable.define({
       walk(self, (item) => void block.call(item, given(memo)));
       return memo;
     },
+    each_entry: (self, _, block) => send(self, "each", [], block),
     reverse_each(self, _, block) {
       send(listOf(self).toReversed(), "each", [], block);
       return self;

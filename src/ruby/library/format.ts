@@ -1,6 +1,6 @@
 // `format` and `String#%`.
 import { asIndex, asText } from "../runtime/arguments.js";
-import { bigAbs, roundQuotient, toRational } from "../runtime/arithmetic.js";
+import { bigAbs, multiply, power, roundQuotient, toRational } from "../runtime/arithmetic.js";
 import { reserve } from "../runtime/budget.js";
 import type { Val } from "../runtime/classes.js";
 import { inspect, send, toS } from "../runtime/dispatch.js";
@@ -8,7 +8,7 @@ import { ArgumentError, KeyError, raise } from "../runtime/errors.js";
 import { RHash } from "../runtime/hash.js";
 import { float, isInt, type Num, RFloat, RRational, str, sym } from "../runtime/values.js";
 import { characterCount, sliceCharacters } from "./characters.js";
-import { strictFloat, strictInteger } from "./conversions.js";
+import { strictFloat, strictInteger, strictRational } from "./conversions.js";
 
 const DIRECTIVE =
   /%(?:<(\w+)>)?([-+ #0]*)(?:(\d+)\$)?([-+ #0]*)(?:<(\w+)>)?(\d+|\*)?(?:\.(\d*|\*))?(?:<(\w+)>)?(\{\w+\}|[^*]|$)/g;
@@ -59,9 +59,16 @@ function integerText(value: bigint, letter: string, radix: number, style: Style)
   );
 }
 
-/** The digits of `|value| * 10 ** shift`, with an exact half going to the even neighbour as in C. */
+/** Ruby rounds a float by its shortest decimal form, unless more digits than that are asked for. */
+function decimalValue(value: Num, shift: number): Num {
+  if (!(value instanceof RFloat) || Math.abs(value.value) * 10 ** shift >= 1e14) return value;
+  const [digits, exponent] = value.value.toExponential().split("e");
+  return multiply(strictRational(str(digits)), power(10, Number(exponent)));
+}
+
+/** The digits of `|value| * 10 ** shift`, with a half going to the even neighbour. */
 function scaledDigits(value: Num, shift: number): string {
-  const { top, bottom } = toRational(value);
+  const { top, bottom } = toRational(decimalValue(value, shift));
   const scale = 10n ** BigInt(Math.abs(shift));
   return String(
     shift >= 0

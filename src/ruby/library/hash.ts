@@ -4,7 +4,7 @@ import { equal, inspect, iterating, joinTexts, mutating } from "../runtime/dispa
 import { ArgumentError, KeyError, raise } from "../runtime/errors.js";
 import { RHash } from "../runtime/hash.js";
 import { walk } from "../runtime/iteration.js";
-import { RProc, truthy } from "../runtime/values.js";
+import { REnumerator, RProc, truthy } from "../runtime/values.js";
 import { digInto, flatten } from "./array.js";
 import { toHash } from "./enumerable.js";
 
@@ -116,7 +116,10 @@ HashClass.defineStatic({
   merge: (self, others, block) => update(self.copy(), others, block),
   compact: copying(compact),
   flatten: (self, [depth]) => flatten(self.pairs(), asIndex(depth, 1)),
-  transform_keys: copying(transformKeys),
+  transform_keys(self, args, block) {
+    const run = (late?: RProc): RHash => RHash.of(transformKeys(self, args, late as RProc));
+    return block || args.length > 0 ? run(block) : new REnumerator(run);
+  },
   "==": (self, [other]) => other instanceof RHash && self.size === other.size && isSubset(self, other),
   "<=": (self, [other]) => isSubset(self, asHash(other)),
   ">=": (self, [other]) => isSubset(asHash(other), self),

@@ -46,7 +46,7 @@ function generate(value: Val, pretty: boolean, depth = 0): string {
   const item = (child: Val): string => generate(child, pretty, depth + 1);
   const pair = ([key, child]: Val[]): string => `${quote(new RString(toS(key)))}:${pretty ? " " : ""}${item(child)}`;
   const body = Array.isArray(value) ? joinTexts(value, item, `,${inner}`) : joinTexts(value.pairs(), pair, `,${inner}`);
-  const content = body && inner + body + outer;
+  const content = body ? inner + body + outer : (pretty && Array.isArray(value) ? "\n" : "") + outer;
   return Array.isArray(value) ? `[${content}]` : `{${content}}`;
 }
 

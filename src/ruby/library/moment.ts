@@ -20,6 +20,10 @@ export const BILLION = 1_000_000_000n;
 /** About 250,000 years either way, within which the zone database answers. */
 const FARTHEST_SECONDS = 8e12;
 
+/** Ruby rounds twice on the way to a Float, which shows in `(time.to_f * 1000).to_i`. */
+export const nanosToSeconds = (nanos: bigint): number =>
+  nanos % BILLION === 0n ? Number(nanos / BILLION) : Number(nanos) / 1e9;
+
 /** A Date is its midnight in a zone without offset. */
 export class Moment extends RObject {
   constructor(
@@ -53,8 +57,12 @@ export class Moment extends RObject {
     return civilOf(this.seconds + this.offset);
   }
 
+  get totalNanos(): bigint {
+    return BigInt(this.seconds) * BILLION + BigInt(this.nanos);
+  }
+
   get exact(): RRational {
-    return rational(BigInt(this.seconds) * BILLION + BigInt(this.nanos), BILLION);
+    return rational(this.totalNanos, BILLION);
   }
 
   as(type: RClass, zone = this.zone): Moment {

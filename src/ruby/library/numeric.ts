@@ -88,6 +88,7 @@ const absolute = (value: Num): Num =>
 /** A float is scaled as a float, as in Ruby, so that 2.675 rounds to 2.68. */
 function roundDouble(value: number, digits: number, mode: Rounding): number {
   if (!Number.isFinite(value) || value === 0 || digits >= 17 - Math.floor(Math.log10(Math.abs(value)))) return value;
+  if (mode !== "floor" && mode !== "ceil" && Math.abs(value) < 10 ** -(digits + 1)) return 0;
   const scale = 10 ** digits;
   if (digits > 14) return toDouble(roundTo(toRational(float(value)), digits, mode));
   const { top, bottom } = toRational(float(value * scale));

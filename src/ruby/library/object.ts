@@ -109,7 +109,7 @@ const PLAIN_SYMBOL =
 
 SymbolClass.define<RSymbol>({
   "to_s name id2name": (self) => self.name,
-  to_sym: (self) => self,
+  "to_sym intern": (self) => self,
   to_proc: (self) => symbolProc(self.name),
   inspect: ({ name }) => `:${PLAIN_SYMBOL.test(name) ? name : inspect(str(name))}`,
   "<=>": (self, [other]) => (other instanceof RSymbol ? order(str(self.name), str(other.name)) : null),

@@ -24,7 +24,8 @@ function covers({ first, last, exclusive }: RRange, value: Val): boolean {
 
 function eachString(first: RString, last: string, exclusive: boolean, block: RProc): void {
   const single = first.text.length === 1 && last.length === 1;
-  if (first.text.length >= last.length && first.text > last) return;
+  const numeric = /^\d+$/.test(first.text + last);
+  if (numeric ? Number(first.text) > Number(last) : first.text > last) return;
   for (let text = first.text; text.length <= last.length && !(exclusive && text === last); spend()) {
     block.call(first.like(text));
     if (text === last || text === "") return;

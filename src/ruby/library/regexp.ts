@@ -159,7 +159,7 @@ MatchDataClass.define<RMatch>({
   names: ({ found }) => [...found.regexp.names.keys()].map(str),
   named_captures: (self) =>
     RHash.of(Array.from(self.found.regexp.names.keys(), (name) => [str(name), self.group(name)])),
-  values_at: (self, args) => args.map((which) => groupOf(self, [which])),
+  values_at: (self, args) => args.flatMap((which) => groupOf(self, [which])),
   pre_match: ({ found, encoding }) => new RString(found.text.slice(0, found.start), encoding),
   post_match: ({ found, encoding }) => new RString(found.text.slice(found.end), encoding),
   offset,

@@ -21,9 +21,12 @@ function addAll(self: RSet, items: Val[]): RSet {
   return self;
 }
 
-Enumerable.define({ to_set: setOf });
+Enumerable.define({ to_set: (self, _, block) => setOf(block ? send(self, "map", [], block) : self) });
 
-SetClass.defineStatic({ new: (_, [items]) => setOf(items ?? []), "[]": (_, items) => setOf(items) }).define<RSet>({
+SetClass.defineStatic({
+  new: (_, [items], block) => send(items ?? [], "to_set", [], block),
+  "[]": (_, items) => setOf(items),
+}).define<RSet>({
   "include? member? contain? ===": (self, [item]) => self.data.has(given(item)),
   "size length": (self) => self.data.size,
   "empty?": (self) => self.data.size === 0,

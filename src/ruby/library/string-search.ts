@@ -70,11 +70,17 @@ function eachMatch(self: RString, pattern: RRegexp, visit: (found: RMatch) => un
 
 function expandReferences(template: string, match: RMatch): string {
   const { found } = match;
-  return template.replace(/\\(?:([\d&`'\\])|k<([^>]+)>)/g, (_, sign: string, name: string | undefined) => {
+  return template.replace(/\\(?:([\d&`'+\\])|k<([^>]+)>)/g, (_, sign: string, name: string | undefined) => {
     if (name) return toS(groupOf(match, [str(name)]));
     if (sign === "`") return found.text.slice(0, found.start);
     if (sign === "'") return found.text.slice(found.end);
     if (sign === "\\") return sign;
+    if (sign === "+")
+      return (
+        groupsOf(match)
+          .slice(1)
+          .findLast((group) => group !== null)?.text ?? ""
+      );
     const number = sign === "&" ? 0 : Number(sign);
     return number > 0 && found.regexp.names.size > 0 ? "" : (found.group(number) ?? "");
   });

@@ -148,6 +148,12 @@ function listing(name: string, eachName: string, list: (self: RString, args: Val
   };
 }
 
+function graphemesOf(self: RString): Val[] {
+  const clusters: Val[] = [];
+  for (const { segment } of new Intl.Segmenter().segment(self.text)) append(clusters, self.like(segment));
+  return clusters;
+}
+
 function compareTexts(a: string, b: string): number {
   const beyondUnitOrder = /[\ud800-\udfff]/;
   if (beyondUnitOrder.test(a) || beyondUnitOrder.test(b)) return Buffer.compare(str(a).bytes, str(b).bytes);
@@ -227,12 +233,13 @@ StringClass.defineStatic({ new: (_, args) => asText(positional(args)[0], "") }).
   "empty?": (self) => self.text === "",
   ord: (self) => codeOf(self.text || raise(ArgumentError, "empty string")),
   chr: (self) => sliceCharacters(self.text, 0, 1),
-  sum: (self) => self.bytes.reduce((sum, byte) => sum + byte, 0) & 0xffff,
+  sum: (self, [bits]) => self.bytes.reduce((sum, byte) => sum + byte, 0) % 2 ** (asCount(bits ?? 16) || 53),
   ljust: justified(0),
   center: justified(0.5),
   rjust: justified(1),
   ...listing("lines", "each_line", linesOf),
   ...listing("chars", "each_char", (self) => charactersOf(self.text).map((character) => self.like(character))),
+  ...listing("grapheme_clusters", "each_grapheme_cluster", graphemesOf),
   ...listing("codepoints", "each_codepoint", (self) => charactersOf(self.text).map(codeOf)),
   ...listing("bytes", "each_byte", ({ bytes }) => {
     reserveItems(bytes.length);

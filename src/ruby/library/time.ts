@@ -3,7 +3,7 @@ import { DAY, daysFromCivil, MONTH_NAMES } from "../../time/calendar.js";
 import { parseTime } from "../../time/parse.js";
 import { instantOf, UTC, type Zone } from "../../time/zone.js";
 import { asIndex, asName, asText, given, isAbsent, option, positional } from "../runtime/arguments.js";
-import { add, divide, rational, subtract, toDouble, toRational } from "../runtime/arithmetic.js";
+import { add, divide, rational, subtract, toRational } from "../runtime/arithmetic.js";
 import { IntegerClass, type Method, Numeric, ObjectClass, RClass, type Val } from "../runtime/classes.js";
 import { inspect, mutating, send } from "../runtime/dispatch.js";
 import { ArgumentError, kindOf, raise, WrongType } from "../runtime/errors.js";
@@ -17,6 +17,7 @@ import {
   fractionFormat,
   LOCAL,
   Moment,
+  nanosToSeconds,
   TimeClass,
   zoneWithOffset,
 } from "./moment.js";
@@ -122,7 +123,7 @@ TimeClass.defineStatic({
   ...calendarMethods,
   ...clockMethods,
   "to_i tv_sec": (self) => self.seconds,
-  to_f: (self) => float(toDouble(self.exact)),
+  to_f: (self) => float(nanosToSeconds(self.totalNanos)),
   to_r: (self) => self.exact,
   "nsec tv_nsec": (self) => self.nanos,
   "usec tv_usec": (self) => Math.floor(self.nanos / 1000),
@@ -136,7 +137,9 @@ TimeClass.defineStatic({
   to_time: (self) => self,
   "+": (self, [seconds]) => self.plus(exactNumber(seconds), 1),
   "-": (self, [other]) =>
-    other instanceof Moment ? float(toDouble(subtract(self.exact, other.exact))) : self.plus(exactNumber(other), -1),
+    other instanceof Moment
+      ? float(nanosToSeconds(self.totalNanos - other.totalNanos))
+      : self.plus(exactNumber(other), -1),
   round: rounding("round"),
   floor: rounding("floor"),
   ceil: rounding("ceil"),

@@ -50,12 +50,10 @@ export function toDouble(value: Num): number {
   if (value instanceof RFloat) return value.value;
   if (isInt(value)) return Number(value);
   const { top, bottom } = value;
-  if (isSmall(top) && isSmall(bottom)) return Number(top) / Number(bottom);
+  if (Number.isFinite(Number(top)) && Number.isFinite(Number(bottom))) return Number(top) / Number(bottom);
   const shift = 80 - bitLength(top) + bitLength(bottom);
   return Number((top << BigInt(shift)) / bottom) * 2 ** -shift;
 }
-
-const isSmall = (value: bigint): boolean => bigAbs(value) <= Number.MAX_SAFE_INTEGER;
 
 /** A double without a fraction as an Integer. */
 export const wholeInteger = (value: number): Int => (Number.isSafeInteger(value) ? value + 0 : BigInt(finite(value)));
@@ -97,6 +95,7 @@ function operation(
 }
 
 function floorRemainder(a: number, b: number): number {
+  if (b === 0) dividedByZero();
   const rest = a % b;
   return rest !== 0 && rest < 0 !== b < 0 ? rest + b : rest;
 }

@@ -1,0 +1,21 @@
+import { KnownError, LimitError, messageOf } from "../log/errors.js";
+import { Landing } from "./compile/compiler.js";
+import { RException } from "./runtime/errors.js";
+
+/** A Ruby exception that nothing rescued. */
+export class RubyError extends KnownError {
+  readonly code = "FLUENTD_RUBY";
+}
+
+/** What to report for anything that running Ruby threw. */
+export function describeFailure(thrown: unknown): string {
+  if (thrown instanceof RException) return `${thrown.message} (${thrown.type.name})`;
+  if (thrown instanceof Landing) return "a jump left its block (LocalJumpError)";
+  if (thrown instanceof RangeError && thrown.message.includes("call stack"))
+    return "stack level too deep (SystemStackError)";
+  return messageOf(thrown);
+}
+
+/** The error that fails an event. */
+export const failure = (thrown: unknown, doing: string): Error =>
+  thrown instanceof LimitError ? thrown : new RubyError(`${doing} : error = ${describeFailure(thrown)}`);
