@@ -32,6 +32,10 @@ describe("json and msgpack", () => {
     expect(result.error.message).toContain("invalid time format: value = true");
   });
 
+  test("an empty time_key leaves every field in the record", async () => {
+    expect(await recordOf("json", 'time_key ""', '{"time":1,"":2}')).toBe('{"time":1,"":2}');
+  });
+
   test("thousands of levels refuse that record alone", async () => {
     const deep = Buffer.concat([Buffer.from("81a161", "hex"), Buffer.alloc(5000, 0x91), Buffer.of(1)]);
     const result = (await parser("msgpack"))(Buffer.concat([deep, packed({ n: 1 })]));

@@ -1,4 +1,4 @@
-import type { Values } from "../../config/declaration.js";
+import { paramType, type Values } from "../../config/declaration.js";
 import { boolean, duration, string, stringHash } from "../../config/param-types.js";
 import type { BatchBuilder } from "../../event/builder.js";
 import { contentSize, contentStart, isText, skipValue } from "../../event/codec/scan.js";
@@ -7,7 +7,6 @@ import { FieldKey } from "../../event/field.js";
 import { messageOf } from "../../log/errors.js";
 import type { Context } from "../context.js";
 import type { Parser } from "../define.js";
-import { regexp } from "../regexp/index.js";
 import { checkTimeSettings, type TimeDefaults, timeParams } from "../time/params.js";
 import { createTimeParser, type TimeParser } from "../time/parser.js";
 import { withTimeout } from "./timeout.js";
@@ -18,9 +17,18 @@ export interface ParserDefaults extends TimeDefaults {
   readonly keep_time_key?: boolean;
 }
 
+// The regexp engine takes memory, and most parsers never need it.
+const regexp = paramType("regexp", async (text, reading) =>
+  (await import("../regexp/index.js")).readRegexp(text, reading),
+);
+
 /** The parameters that every parser has. */
 export const parserParams = (defaults: ParserDefaults = {}) => ({
-  time_key: string({ optional: true, default: defaults.time_key, doc: "The field that holds the event's time." }),
+  time_key: string({
+    optional: true,
+    default: defaults.time_key,
+    doc: "The field that holds the event's time; empty for none.",
+  }),
   keep_time_key: boolean({
     default: defaults.keep_time_key ?? false,
     doc: "Whether the time's field stays in the record.",
@@ -62,10 +70,10 @@ export class RecordRules {
     const { time_key, time_type, time_format, timezone, utc, localtime, types = {} } = settings;
     checkTimeSettings(settings, context);
     const zoned = timezone !== undefined || utc || !localtime;
-    if (zoned && time_key !== undefined && time_type === "string" && time_format === undefined) {
+    if (zoned && time_key && time_type === "string" && time_format === undefined) {
       context.refuse("specifying timezone or utc requires time_format", timezone ? "timezone" : "utc");
     }
-    this.timeKey = time_key === undefined ? undefined : new FieldKey(time_key);
+    this.timeKey = time_key ? new FieldKey(time_key) : undefined;
     this.keepsTime = settings.keep_time_key;
     this.time = createTimeParser(settings);
     try {
