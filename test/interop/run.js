@@ -102,7 +102,8 @@ async function exchange(from, to, variant) {
   if ((await portOpens(port, PATIENCE_MS)) && (await portOpens(entry, PATIENCE_MS))) {
     const entries = RECORDS.map((record) => [{ $time: [1700000000, record.n] }, record]);
     const feeder = net.connect(entry, "127.0.0.1").on("error", () => feeder.destroy());
-    feeder.end(encode(["app", { $pack: entries }]));
+    // Several messages, so that a compressed chunk has several gzip members.
+    feeder.end(Buffer.concat([0, 250, 500, 750].map((at) => encode(["app", { $pack: entries.slice(at, at + 250) }]))));
     await until(() => arrived().length >= RECORDS.length, PATIENCE_MS);
   }
   for (const agent of agents.toReversed()) await agent.stop();

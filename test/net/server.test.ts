@@ -2,6 +2,7 @@ import dgram from "node:dgram";
 import { once } from "node:events";
 import fs from "node:fs";
 import net from "node:net";
+import { Duplex, PassThrough } from "node:stream";
 import tls from "node:tls";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { CAPTURE, client, event, send, source } from "../forward/peers.js";
@@ -196,6 +197,22 @@ describe("TLS", () => {
     await expect(connect()).rejects.toThrow("self-signed");
     await expect(connect({ rejectUnauthorized: false, maxVersion: "TLSv1.2" })).rejects.toThrow("protocol version");
     await (await connect({ rejectUnauthorized: false })).send(event(1));
+  });
+
+  test("a reset or garbage after the handshake ends only that connection", async () => {
+    const { port, connect } = await serve(FILES);
+    for (const misbehave of [(plain) => plain.resetAndDestroy(), (plain) => plain.write("not a TLS record")]) {
+      const relay = net.connect(port, "127.0.0.1").on("error", () => relay.destroy());
+      const closed = new Promise((resolve) => relay.once("close", resolve));
+      const socket = Duplex.from({
+        readable: relay.pipe(new PassThrough()),
+        writable: new PassThrough().on("data", (bytes) => relay.write(bytes)),
+      });
+      await (await connect({ socket })).send(event(1));
+      misbehave(relay);
+      await closed;
+    }
+    await (await connect()).send(event(2));
   });
 
   test("a client that never finishes the handshake is closed", async () => {

@@ -28,7 +28,7 @@ async function payloadOf(chunk: Chunk, wanted: Compression): Promise<Payload> {
     for await (const block of chunk.blocks()) size += block.length;
     return { size, blocks: () => chunk.blocks() };
   }
-  // Each member holds whole events, since Fluent Bit decodes them one by one.
+  // Only a <secondary> gets here, since an output's own buffer compresses for it.
   const { compress } = await import("fluentd-ts/plugin/compression");
   const members: Buffer[] = [];
   for await (const batch of chunk.batches()) members.push(await compress(wanted, batch.bytes));

@@ -77,6 +77,8 @@ export default defineOutput({
     const closing = new AbortController();
     // Every heartbeat under way listens to it.
     setMaxListeners(0, closing.signal);
+    const mustResolve = !settings.ignore_network_errors_at_startup && settings.heartbeat_type !== "none";
+    const mustReach = settings.verify_connection_at_startup || mustResolve;
     const byService = new Map<string, Server>();
     let servers: Server[] = [];
     let standbys: Server[] = [];
@@ -126,7 +128,6 @@ export default defineOutput({
       }
     }
 
-    const mustReach = settings.verify_connection_at_startup || !settings.ignore_network_errors_at_startup;
     context.gauge("registered_nodes_count", () => servers.length);
     context.gauge("healthy_nodes_count", () => servers.filter(({ health }) => health === "up").length);
     return {

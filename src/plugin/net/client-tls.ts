@@ -69,6 +69,10 @@ async function makeContext(options: ClientTlsOptions): Promise<SecureContext> {
   }
 }
 
+/** Node never matches an address against the common name, but Ruby does, and certificates made for it rely on that. */
+const namesOnly = ({ subject, subjectaltname }: PeerCertificate, name: string): boolean =>
+  !subjectaltname && subject?.CN === name;
+
 /** Checks the options and reads their files, again whenever those change. Throws ConfigError. */
 export async function clientTls(options: ClientTlsOptions, log: Logger): Promise<ClientTls> {
   const { certPath, privateKeyPath, caPaths = [], verifyHostname = true } = options;
@@ -81,7 +85,7 @@ export async function clientTls(options: ClientTlsOptions, log: Logger): Promise
       servername: isIP(name) ? undefined : name,
       rejectUnauthorized: !options.insecure,
       checkServerIdentity: (_host: string, certificate: PeerCertificate) =>
-        verifyHostname ? checkServerIdentity(name, certificate) : undefined,
+        verifyHostname && !namesOnly(certificate, name) ? checkServerIdentity(name, certificate) : undefined,
     }),
   };
 }

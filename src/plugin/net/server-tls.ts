@@ -168,10 +168,16 @@ export async function serverTls(options: ServerTlsOptions): Promise<ServerTls> {
   );
   return {
     identity: JSON.stringify(settings),
-    async secure(socket, context, succeeded) {
+    async secure(socket, context, secured) {
       const peer = { addr: socket.remoteAddress, port: socket.remotePort };
       handshakes.set(socket, {
-        succeeded,
+        succeeded(wrapper) {
+          wrapper.on("error", (error) => {
+            context.log.debug("connection failed", { ...peer, error });
+            wrapper.destroy();
+          });
+          secured(wrapper);
+        },
         failed(error, { authorizationError }) {
           // Health checks connect and leave.
           if (!authorizationError && codeOf(error) === "ECONNRESET") {
