@@ -1,6 +1,7 @@
 // The built-in plugins and their declarations, from the built code.
 import fs from "node:fs";
 import { configName } from "../dist/src/config/declaration.js";
+import { permission } from "../dist/src/config/param-types.js";
 
 const SOURCES = new URL("../plugins/", import.meta.url);
 const BUILT = new URL("../dist/plugins/", import.meta.url);
@@ -40,8 +41,8 @@ export const declared = (declarations, kind) =>
 export const isRequired = ({ options }) => !options.optional && !("default" in options);
 
 /** A default as plain data: the classes of paths and regexps give the text that they were made from. */
-export function defaultOf({ type, options: { default: value } }) {
-  if (type === "string" && typeof value === "number") return `0${value.toString(8)}`;
+export function defaultOf({ type, convert, options: { default: value } }) {
+  if (value !== undefined && convert === permission({}).convert) return `0${value.toString(8)}`;
   if (type === "regexp" && value?.source !== undefined) return `/${value.source}/${value.flags}`;
   return type === "string" && typeof value === "object" ? value?.text : value;
 }

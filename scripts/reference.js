@@ -52,13 +52,18 @@ function parameterRow([name, param]) {
 /** Parameters such as `format1` to `format20` share a row. */
 function parameterRows(params) {
   const rows = [];
-  const likeness = ([name, ...rest]) => [name.replace(/\d+`$/, "N"), ...rest].join();
+  const likeness = ([name, ...rest]) => (/\d`$/.test(name) ? [name, ...rest].join().replace(/\d+/g, "N") : name);
   for (const row of declared(params, "param").map(parameterRow)) {
     const last = rows.at(-1);
     if (last && likeness(last.first) === likeness(row)) last.name = `${last.first[0]} to ${row[0]}`;
     else rows.push({ first: row, name: row[0] });
   }
-  return rows.map(({ first, name }) => [name, ...first.slice(1)]);
+  return rows.map(({ first: [own, type, value, doc], name }) => [
+    name,
+    type,
+    value,
+    name === own ? doc : doc.replace(/\b1\b/, "N"),
+  ]);
 }
 
 const parameterTable = (params) => table(["parameter", "type", "default", "description"], parameterRows(params));
