@@ -46,7 +46,9 @@ function readSection(element: Element, name: string, section: Section, scope: Sc
     throw new ConfigError(`${scope.place} needs a <${name}> section.`, element.position);
   }
   if (!section.repeated && elements.length > 1) {
-    throw new ConfigError(`${scope.place} takes only one <${name}> section.`, elements[1].position);
+    const problem = `${scope.place} takes only one <${name}> section`;
+    if (!section.nested) throw new ConfigError(`${problem}.`, elements[1].position);
+    scope.warn(elements[1].position, `${problem}; the first is used.`);
   }
   return section.read(elements, emptyElement(name, element.position), scope);
 }

@@ -12,7 +12,6 @@ const ESCAPES: Record<string, string> = {
   "\b": "\\b",
   "\x07": "\\a",
   "\x1b": "\\e",
-  "\x7f": "\\x7F",
   "#": "\\#",
 };
 const hex = (code: number, width: number): string => code.toString(16).toUpperCase().padStart(width, "0");

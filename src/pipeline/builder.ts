@@ -165,7 +165,7 @@ export class PluginBuilder {
       output,
       config,
       destinations,
-      timeAsInteger: defaults?.timeAsInteger ?? params.time_as_integer,
+      timeAsInteger: context.given("time_as_integer") ? params.time_as_integer : defaults?.timeAsInteger === true,
       lineage,
     });
     this.buffered.push(step);

@@ -106,7 +106,7 @@ export interface BufferDefaults {
   readonly pathFrom?: string;
   /** A parameter of the output that sets `compress` for a buffer which has none. */
   readonly compressFrom?: string;
-  /** Set when times are always stored as whole seconds, whatever `time_as_integer` says. */
+  /** The default of `time_as_integer`. */
   readonly timeAsInteger?: boolean;
 }
 
