@@ -38,7 +38,8 @@ export function floatText(value: number): string {
   if (!Number.isFinite(value)) return String(value);
   if (value === 0) return Object.is(value, -0) ? "-0.0" : "0.0";
   const size = Math.abs(value);
-  if (Number.isInteger(value) ? size < 1e15 : size >= 1e-4) return Number.isInteger(value) ? `${value}.0` : String(value);
+  if (Number.isInteger(value) ? size < 1e15 : size >= 1e-4)
+    return Number.isInteger(value) ? `${value}.0` : String(value);
   const [digits, exponent] = value.toExponential().split("e");
   return `${digits.includes(".") ? digits : `${digits}.0`}e${exponent[0]}${exponent.slice(1).padStart(2, "0")}`;
 }

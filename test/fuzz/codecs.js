@@ -1,13 +1,10 @@
 // A long mutation run on the JSON and MessagePack codecs: node test/fuzz/codecs.js [SECONDS] [SEED]
 import * as api from "../../dist/src/plugin/index.js";
+import { seeded } from "../support/random.js";
 import { checkJson, checkPack } from "./codec-checks.js";
 
 const seconds = Number(process.argv[2] ?? 60);
-let state = Number(process.argv[3] ?? 1);
-function random(bound) {
-  state = (Math.imul(state, 1664525) + 1013904223) >>> 0;
-  return (state >>> 8) % bound;
-}
+const random = seeded(Number(process.argv[3] ?? 1));
 
 const texts = [
   '{"a":1,"bb":[1.5,-2e3,true,null,false],"a":{"k":"\\u00e9\\ud83d\\ude00\\n"},"größe":18446744073709551615}',
