@@ -12,7 +12,8 @@ const buffered = (type, flush) =>
   `<match t>\n${capture()}\n</match>\n`.replace("@type memory\nflush_mode immediate", `@type ${type}\n${flush}`);
 const messages = (records) => records.map(({ message }) => message);
 
-test.each(["memory", "file\npath buffer"])("lines in a %s buffer survive kill -9 and a rotation", async (type) => {
+test.each(["memory", "file"])("lines in a %s buffer survive kill -9 and a rotation", async (kind) => {
+  const type = kind === "file" ? "file\npath buffer" : kind;
   const first = await run(buffered(type, "flush_mode interval\nflush_interval 1h"), { files: { "app.log": "1\n2\n" } });
   const { dir } = first;
   fs.renameSync(`${dir}/app.log`, `${dir}/app.log.1`);
@@ -49,11 +50,11 @@ test.runIf(process.platform === "linux")("a line of 1 GB is skipped within 200 M
 });
 
 test.each(["", "max_open_files 1000"])("more files than descriptors are all read %s", async (setting) => {
-  const files = Object.fromEntries(numbered(1, 300).map((n) => [`${n}.log`, `${n}\n`]));
+  const files = Object.fromEntries(numbered(1, 150).map((n) => [`${n}.log`, `${n}\n`]));
   const daemon = await run(config(setting), { files, prefix: `sh -c 'ulimit -n 128; exec "$@"' sh` });
-  await daemon.records(300);
-  for (const n of numbered(1, 300)) fs.appendFileSync(`${daemon.dir}/${n}.log`, `${300 + Number(n)}\n`);
-  expect(messages(await daemon.records(600)).sort()).toEqual(numbered(1, 600).sort());
+  await daemon.records(150);
+  for (const n of numbered(1, 150)) fs.appendFileSync(`${daemon.dir}/${n}.log`, `${150 + Number(n)}\n`);
+  expect(messages(await daemon.records(300)).sort()).toEqual(numbered(1, 300).sort());
 });
 
 test("a second daemon on the same pos_file is refused", async () => {

@@ -209,3 +209,18 @@ test("the files of format version 1 open", async () => {
   await bench.start();
   expect(await bench.finish()).toEqual(["old 2", "new 2"]);
 });
+
+test.each([true, false])(
+  "with fsync %s, the start waits for the syncs of both files and their folder",
+  async (fsync) => {
+    const bench = new Bench({ "app.log": "history\n" });
+    const synced = [];
+    swapDisk("open", async (open, path, ...rest) => {
+      const note = async () => synced.push(path.slice(bench.dir.length));
+      return Object.assign(await open(path, ...rest), { sync: note, datasync: note });
+    });
+    bench.system = { ...bench.system, fsync };
+    await bench.start("read_from_head false");
+    expect(synced.slice(0, 4)).toEqual(fsync ? ["/..pos.identity.new", "", "/.pos.new", ""] : []);
+  },
+);

@@ -1,7 +1,7 @@
 import fs from "node:fs";
 import { gzipSync } from "node:zlib";
 import fc from "fast-check";
-import { describe, expect, test } from "vitest";
+import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { Bench, numbered, tailing, text } from "./harness.js";
 
 function compress(bench, name, keepTime = true) {
@@ -99,7 +99,7 @@ describe.each(Object.entries(SCHEMES))("%s", (_name, rotate) => {
       expect(await bench.finish()).toEqual(numbered(1, count).map((n) => `line ${n}.`));
     };
     const property = fc.asyncProperty(fc.array(step, { minLength: 8, maxLength: 20 }), run);
-    await fc.assert(property, { seed: 1, numRuns: Number(process.env.TAIL_RUNS ?? 8), endOnFailure: true });
+    await fc.assert(property, { seed: 1, numRuns: 8, endOnFailure: true });
   });
 });
 
@@ -205,4 +205,48 @@ test("a file that fell out of limit_recently_modified resumes where it was", asy
   await bench.until(() => bench.metric("tracked_file_count") === 0 && bench.metric("closed_file_count") > 0);
   bench.append("app.log", "2\n");
   expect(await bench.received(2)).toEqual(["1", "2"]);
+});
+
+test("two followed files that swap names keep their positions", async () => {
+  const bench = await tailing({ "app.log": "1\n", "app.log.1": "2\n" }, "path DIR/app.log*");
+  await bench.finish();
+  await bench.start();
+  bench.rename("app.log", "swap");
+  bench.rename("app.log.1", "app.log");
+  bench.rename("swap", "app.log.1");
+  bench.append("app.log", "3\n");
+  expect(await bench.finish()).toEqual(["1", "2", "3"]);
+});
+
+test("an unreadable file is reported once, and read when it can be", async () => {
+  const bench = new Bench({ "a.log": "2\n", "b.log": "1\n" });
+  // Permissions do not stop root, which tests may run as.
+  const { openSync } = fs;
+  const denial = vi.spyOn(fs, "openSync").mockImplementation((path, ...rest) => {
+    if (path === bench.path("a.log")) throw Object.assign(new Error("permission denied"), { code: "EACCES" });
+    return openSync(path, ...rest);
+  });
+  onTestFinished(() => denial.mockRestore());
+  await bench.start("path DIR/*.log\nrefresh_interval 0.05\nignore_repeated_permission_error true");
+  await bench.until(() => denial.mock.calls.filter(([path]) => path === bench.path("a.log")).length > 3);
+  denial.mockRestore();
+  expect(await bench.received(2)).toEqual(["1", "2"]);
+  expect(bench.log.match(/a.log unreadable/g)).toHaveLength(1);
+});
+
+test("unread bytes that a truncation destroys are counted, and only those", async () => {
+  const bench = await tailing(
+    { "app.log": "1\n" },
+    "<group>\npattern /(?<all>.)/\nrate_period 1h\n<rule>\nlimit 1\n</rule>\n</group>",
+  );
+  await bench.received(1);
+  bench.append("app.log", "lost\n");
+  await bench.stop({ reloading: true });
+  await bench.start("<group>\npattern /(?<all>.)/\n<rule>\nlimit 0\n</rule>\n</group>");
+  await bench.stop({ reloading: true });
+  bench.write("app.log", "a longer line\n");
+  await bench.start("");
+  await bench.until(() => bench.metric("lost_bytes") > 0);
+  expect(bench.metric("lost_bytes")).toBe(5);
+  expect(await bench.finish()).toEqual(["1", "a longer line"]);
 });

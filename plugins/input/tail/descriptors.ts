@@ -80,14 +80,18 @@ export class Descriptors {
     this.context.count("closed_file_count");
   }
 
-  /** A rotated file stays open, since it may have no name left to be found by. */
+  /** A rotated file may have no name left to be found by, so those go only at twice the limit. */
   private shed(keep: number): void {
-    for (const file of this.files) {
-      if (this.files.size <= keep) break;
-      if (file.state !== "current") continue;
-      this.close(file);
-      this.context.count("evicted_file_count");
-    }
+    const evict = (downTo: number, may: (file: TailedFile) => boolean): void => {
+      for (const file of this.files) {
+        if (this.files.size <= downTo) break;
+        if (!may(file)) continue;
+        this.close(file);
+        this.context.count("evicted_file_count");
+      }
+    };
+    evict(keep, ({ state }) => state === "current");
+    evict(2 * keep + 1, () => true);
     if (this.limitReported) return;
     this.limitReported = true;
     this.context.log.warn("too many tailed files to keep open, so quiet ones are closed until they change", {

@@ -19,12 +19,21 @@ const FALSE = 0xc2;
 
 // A batch is finished within one turn, so all tail inputs can share these.
 const parsed = new BatchBuilder();
-const located = new BatchBuilder();
+const copied = new BatchBuilder();
+
+interface Label {
+  readonly tag: string;
+  /** As MessagePack. */
+  readonly path: Buffer;
+}
 
 export class Events {
   private path = "";
   private readonly pathKey: FieldKey | undefined;
-  private readonly labels = new WeakMap<Track, { tag: string; path: Buffer }>();
+  private readonly labels = new WeakMap<Track, Label>();
+  private label: Label = { tag: "", path: Buffer.alloc(0) };
+  /** How many events of the batch have their path. */
+  private located = 0;
 
   constructor(
     private readonly settings: Settings,
@@ -35,7 +44,10 @@ export class Events {
 
   begin(track: Track): void {
     parsed.clear();
+    this.located = 0;
     this.path = track.path;
+    this.label = this.labels.get(track) ?? { tag: tagFor(this.settings.tag, track.path), path: packed(track.path) };
+    this.labels.set(track, this.label);
   }
 
   /** False when the text is not in the format. Text that is, but cannot be used, is dropped here. */
@@ -56,6 +68,7 @@ export class Events {
 
   add(bytes: Buffer, start: number, end: number): void {
     if (!this.parse(bytes, start, end)) this.unmatched(bytes, start, end);
+    this.locate();
   }
 
   join(joiner: LineJoiner, bytes: Buffer, start: number, end: number, offset: number): void {
@@ -64,6 +77,7 @@ export class Events {
     } catch (error) {
       this.invalid(bytes, start, end, error);
     }
+    this.locate();
   }
 
   flush(joiner: LineJoiner): void {
@@ -95,14 +109,17 @@ export class Events {
     ]);
   }
 
-  finish(track: Track): Batch {
-    let label = this.labels.get(track);
-    if (!label) {
-      label = { tag: tagFor(this.settings.tag, track.path), path: packed(track.path) };
-      this.labels.set(track, label);
-    }
-    const batch = parsed.finish(label.tag);
-    return this.pathKey ? withPath(batch, this.pathKey, label.path) : batch;
+  finish(): Batch {
+    const batch = parsed.finish(this.label.tag);
+    return this.pathKey && this.located < batch.count ? withPath(batch, this.pathKey, this.label.path) : batch;
+  }
+
+  /** Adds the path in place when there is one new event. A line with several leaves that to `finish`. */
+  private locate(): void {
+    if (!this.pathKey || parsed.count !== this.located + 1) return;
+    parsed.reopen();
+    addPath(parsed, this.pathKey, this.label.path);
+    this.located++;
   }
 
   /** As in Fluentd, an event without a time counts as unmatched. */
@@ -115,17 +132,22 @@ export class Events {
   }
 }
 
-function withPath(batch: Batch, key: FieldKey, path: Buffer): Batch {
-  const { bytes } = batch;
-  for (const event = batch.cursor(); event.next(); ) {
-    located.beginCopy(event);
-    const old = key.find(bytes, event.record);
-    if (old < 0 || isNil(bytes, old) || bytes[old] === FALSE) {
-      located.beginField(key);
-      located.out.append(path);
-      located.endField(key);
-    }
-    located.end();
+/** Sets the field of the open event, unless it has a value. */
+function addPath(into: BatchBuilder, key: FieldKey, path: Buffer): void {
+  const { bytes } = into.out;
+  const old = key.find(bytes, into.record);
+  if (old < 0 || isNil(bytes, old) || bytes[old] === FALSE) {
+    into.beginField(key);
+    into.out.append(path);
+    into.endField(key);
   }
-  return located.finish(batch.tag);
+  into.end();
+}
+
+function withPath(batch: Batch, key: FieldKey, path: Buffer): Batch {
+  for (const event = batch.cursor(); event.next(); ) {
+    copied.beginCopy(event);
+    addPath(copied, key, path);
+  }
+  return copied.finish(batch.tag);
 }

@@ -86,7 +86,7 @@ export class Reader {
     this.events.begin(file.track);
     if (lastLine) this.cutter.endLine(file);
     release(file.leftover, this.events);
-    file.delivery.add(this.events.finish(file.track), file.leftover.consumed);
+    file.delivery.add(this.events.finish(), file.leftover.consumed);
   }
 
   halt(): void {
@@ -171,7 +171,7 @@ export class Reader {
     const { heldFrom } = leftover;
     this.events.begin(track);
     const lines = this.cutter.cut(file, shared, size);
-    file.delivery.add(this.events.finish(track), leftover.consumed);
+    file.delivery.add(this.events.finish(), leftover.consumed);
     file.lineLength = size / Math.max(lines, 1);
     // Lines of another stream must not prolong the wait for the rest of a partial line.
     if (leftover.event ? lines > 0 : leftover.heldFrom !== heldFrom) leftover.waitingSince = now;

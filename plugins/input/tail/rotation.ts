@@ -70,6 +70,7 @@ export class Rotation {
     this.descriptors.close(file);
     this.ledger.setInode(file, 0n);
     file.location = undefined;
+    file.size = file.confirmedSize;
     this.retire(file);
     file.state = "closing";
   }
@@ -128,8 +129,10 @@ export class Rotation {
       file.device = found.stats.dev;
       this.ledger.setInode(file, found.stats.ino);
     }
+    if (found.compressed) return;
+    file.size = Math.max(file.size, Number(found.stats.size));
     // A copy can lack the last lines, which were written and read while it was made.
-    if (!found.compressed && found.stats.size < file.offset) file.location = undefined;
+    if (found.stats.size < file.offset) file.location = undefined;
   }
 
   private isKnown(track: Track, sample: Sample): boolean {

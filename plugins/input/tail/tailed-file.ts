@@ -45,6 +45,8 @@ export class TailedFile implements DeliveryOwner {
   /** As last seen. */
   size: number;
   mtimeNs = 0n;
+  /** The size when the content was last found unchanged. */
+  confirmedSize = 0;
   /** The next byte to read. */
   offset: number;
   unread = true;
@@ -96,8 +98,9 @@ export class TailedFile implements DeliveryOwner {
     this.unread = true;
   }
 
-  /** Call after a read that `is` confirmed: the time of a truncation must not count as this content's. */
+  /** What was last seen did belong to this content, not to what followed a truncation. */
   confirm(): void {
+    this.confirmedSize = this.size;
     if (this.state === "current") this.modified = Math.max(this.modified, Number(this.mtimeNs / 1_000_000n));
   }
 

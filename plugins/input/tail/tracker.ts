@@ -143,11 +143,14 @@ export class Tracker {
 
     const known = namesakes();
     const rotated = known.find((file) => file.state !== "current");
-    if (rotated) {
-      this.rotation.adopt(track, rotated, sample);
-    } else if ((this.settings.follow_inodes && known.length > 0) || (!skipOld && isBeingCopied(original, sample))) {
+    const twin = (this.settings.follow_inodes && known.length > 0) || (!skipOld && isBeingCopied(original, sample));
+    // When two files have swapped names, those checks come back to this track.
+    if (track.current || (twin && !rotated)) {
       this.descriptors.discard(sample);
       return;
+    }
+    if (rotated) {
+      this.rotation.adopt(track, rotated, sample);
     } else {
       const skip = !track.predecessor && skipOld?.(sample.stats);
       this.rotation.begin(track, sample, skip ? Number(sample.stats.size) : 0);
