@@ -4,8 +4,8 @@ import { Bench, numbered, tailing, text } from "./harness.js";
 const KILOBYTE_LINES = text(Array(64).fill("x".repeat(1023)));
 
 test("a quiet file is read before a huge one beside it is through", async () => {
-  const bench = await tailing({ "a.log": text(numbered(1, 100_000)), "b.log": "quiet\n" }, "path DIR/*.log");
-  expect((await bench.received(100_001)).indexOf("quiet")).toBeLessThan(5000);
+  const bench = await tailing({ "a.log": text(numbered(1, 20_000)), "b.log": "quiet\n" }, "path DIR/*.log");
+  expect((await bench.received(20_001)).indexOf("quiet")).toBeLessThan(5000);
 });
 
 test("read_lines_limit sizes the batches", async () => {

@@ -42,6 +42,12 @@ test("UTF-16 without a mark is recognised, with a warning", async () => {
   expect(bench.log).toContain("looks like UTF-16");
 });
 
+test("a file with CR for line ends gets a warning that says so", async () => {
+  const bench = await tailing({ "app.log": "one\rtwo\r" });
+  expect(await bench.finish()).toEqual([]);
+  expect(bench.log).toContain("CR alone");
+});
+
 test("invalid bytes pass unchanged, with one warning that names the cure", async () => {
   const bench = await tailing({ "app.log": Buffer.from("K\xf6ln\nnext\n", "latin1") });
   expect(await bench.finish()).toHaveLength(2);

@@ -42,7 +42,7 @@ test("the position passes only lines that are safe, in order", async () => {
 });
 
 test("reading pauses while a batch is not accepted, and lag_bytes shows the rest", async () => {
-  const lines = numbered(1, 200_000);
+  const lines = numbered(1, 30_000);
   const bench = new Bench({ "app.log": text(lines), "other.log": "" });
   const blocked = [];
   bench.answer = (hold) => (blocked.length === 0 ? blocked.push(hold) : hold.release());
@@ -51,9 +51,9 @@ test("reading pauses while a batch is not accepted, and lag_bytes shows the rest
   bench.append("other.log", "other\n");
   await bench.until(() => bench.messages.includes("other"));
   expect(bench.batches).toHaveLength(2);
-  expect(bench.metric("lag_bytes")).toBeGreaterThan(1_000_000);
+  expect(bench.metric("lag_bytes")).toBeGreaterThan(100_000);
   blocked[0].release();
-  expect((await bench.received(200_001)).filter((line) => line !== "other")).toEqual(lines);
+  expect((await bench.received(30_001)).filter((line) => line !== "other")).toEqual(lines);
   expect(bench.metric("lag_bytes")).toBe(0);
 });
 

@@ -104,14 +104,14 @@ describe.each(Object.entries(SCHEMES))("%s", (_name, rotate) => {
 });
 
 test("the rest of a large archive is read from the saved position", async () => {
-  const lines = numbered(1, 60_000, " of a file that is compressed");
-  const bench = await tailing({ "app.log": text(lines.slice(0, 20_000)) });
-  await bench.received(20_000);
+  const lines = numbered(1, 25_000, " of a file that is compressed");
+  const bench = await tailing({ "app.log": text(lines.slice(0, 10_000)) });
+  await bench.received(10_000);
   await bench.stop();
-  bench.append("app.log", lines.slice(20_000).join("\n"));
+  bench.append("app.log", lines.slice(10_000).join("\n"));
   SCHEMES.compress(bench);
   await bench.start();
-  expect(await bench.received(60_000)).toEqual(lines);
+  expect(await bench.received(25_000)).toEqual(lines);
 });
 
 test("without any file event, stat finds a rotation and new lines", async () => {

@@ -62,7 +62,10 @@ export class LineCutter {
     }
     leftover.lineStart = offset + at;
     if (at < length) this.keep(file, bytes, at, length);
-    if (!this.configured && !file.encodingDoubted) this.checkEncoding(file, bytes.subarray(first, at));
+    if (!this.configured && !file.doubted) this.checkEncoding(file, bytes.subarray(first, at));
+    if (offset === 0 && lines === 0 && bytes.subarray(0, Math.max(0, length - 2 * newline.length)).includes(13)) {
+      this.doubt(file, "the file seems to end its lines with CR alone, but only LF and CRLF end a line");
+    }
     return lines;
   }
 
@@ -108,10 +111,14 @@ export class LineCutter {
 
   private checkEncoding(file: TailedFile, lines: Buffer): void {
     if (file.mark ? file.mark.length > 0 : isUtf8(lines)) return;
-    file.encodingDoubted = true;
     const message = file.mark
       ? "the file has no byte-order mark but looks like UTF-16, and is read as that"
       : "the file is not valid UTF-8; set encoding and from_encoding to convert it";
+    this.doubt(file, message);
+  }
+
+  private doubt(file: TailedFile, message: string): void {
+    file.doubted = true;
     this.context.log.warn(message, { path: file.track.path });
   }
 }

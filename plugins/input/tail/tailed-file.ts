@@ -54,7 +54,8 @@ export class TailedFile implements DeliveryOwner {
   pausedUntil = 0;
   /** The mean length of the lines last read, which sizes the next read. */
   lineLength = 0;
-  encodingDoubted = false;
+  /** Whether a warning about its encoding or line ends has been logged. */
+  doubted = false;
   leftover: Leftover;
   readonly delivery: Delivery;
 
