@@ -1,14 +1,14 @@
 // Ruby expressions over events: `${...}` in a plugin's parameters.
 import { hostname } from "node:os";
 import type { EventCursor } from "../event/batch.js";
-import { isNumber } from "../event/codec/scan.js";
-import type { Writer } from "../event/codec/writer.js";
+import { isNumber, skipValue } from "../event/codec/scan.js";
+import { Writer } from "../event/codec/writer.js";
 import type { Position } from "../log/errors.js";
 import { failure } from "./failures.js";
 import { LOCAL, Moment, nanosToSeconds, TimeClass } from "./library/moment.js";
 import { eventTime } from "./library/time.js";
 import { compileProgram, type Program } from "./program.js";
-import { type Budget, beginBudget } from "./runtime/budget.js";
+import { type Budget, beginBudget, spend } from "./runtime/budget.js";
 import type { Val } from "./runtime/classes.js";
 import { toS } from "./runtime/dispatch.js";
 import { RHash } from "./runtime/hash.js";
@@ -30,6 +30,8 @@ export interface ScriptOptions {
   /** Variables that hold lists of strings made from the tag, such as `tag_parts`. */
   tagLists(tag: string): Record<string, string[]>;
 }
+
+const scratch = new Writer();
 
 const unwrap = (value: RubyValue): Val => value as unknown as Val;
 
@@ -128,12 +130,20 @@ export class EventScript {
     return time instanceof Moment && time.type === TimeClass ? nanosToSeconds(time.totalNanos) : undefined;
   }
 
-  /** The event's own fields whose values an expression may have changed in place. */
-  changedFields(): [name: string, value: RubyValue][] {
+  /** The event's own fields whose values an expression changed in place, with their new MessagePack. */
+  changedFields(): [name: string, value: Buffer][] {
     if (!state.mutated) return [];
-    return this.record.opened.flatMap(({ key, value }) => {
+    const { opened, bytes } = this.record;
+    return opened.flatMap(({ key, value, at }) => {
       const mutable = value instanceof RString || value instanceof RHash || Array.isArray(value);
-      return mutable && key instanceof RString ? [[key.text, value as unknown as RubyValue]] : [];
+      if (!mutable || !(key instanceof RString)) return [];
+      scratch.clear();
+      this.pack(value as unknown as RubyValue, scratch);
+      const now = scratch.take();
+      if (now.compare(bytes, at, skipValue(bytes, at)) === 0) return [];
+      // Putting a field back costs a search through the record.
+      spend(opened.length);
+      return [[key.text, now]];
     });
   }
 

@@ -4,7 +4,7 @@ import { capture, refusal, run } from "../support/daemon.js";
 
 const SOURCE =
   "<source>\n@type tail\ntag app.web.eu\npath in.log\nread_from_head true\n<parse>\n@type json\n</parse>\n</source>";
-const OUTPUTS = `<match **>\n${capture()}\n</match>\n<label @ERROR>\n<match **>\n${capture("errors")}\n</match>\n</label>`;
+const OUTPUTS = `<match app.** to.**>\n${capture()}\n</match>\n<label @ERROR>\n<match **>\n${capture("errors")}\n</match>\n</label>`;
 
 const fields = (...lines) => `<record>\n${lines.join("\n")}\n</record>`;
 const filter = (type, ...lines) => `<filter app.**>\n@type ${type}\n${lines.join("\n")}\n</filter>`;

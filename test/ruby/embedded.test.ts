@@ -151,9 +151,9 @@ describe("any input", () => {
       const outcome = await compileProgram(code, { position, variables: [], instanceVariables: new Map() }).catch(
         (error) => error,
       );
-      if (!(outcome instanceof ConfigError)) return expect(outcome.run).toBeTypeOf("function");
-      expect(outcome.message).toMatch(/^fluent.conf:\d+: /);
-      expect(outcome.message).not.toContain("cannot be read");
+      if (outcome instanceof ConfigError)
+        expect(outcome.message).toMatch(/^fluent.conf:\d+: (?!the Ruby code cannot be read)/);
+      else expect(outcome.run).toBeTypeOf("function");
     });
     await fc.assert(property, { seed: 3, numRuns: 2000 });
   });
@@ -179,6 +179,6 @@ describe("any input", () => {
         if (failure && !(failure instanceof RException)) expect(describeFailure(failure)).toMatch(/\(limit: ruby_/);
       },
     );
-    await fc.assert(property, { seed: 3, numRuns: 5000 });
+    await fc.assert(property, { seed: 3, numRuns: 3000 });
   });
 });

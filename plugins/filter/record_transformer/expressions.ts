@@ -78,7 +78,7 @@ function carryChanges(script: EventScript, into: BatchBuilder): void {
     const key = new FieldKey(name);
     if (key.findKey(into.out.bytes, into.record) < 0) continue;
     into.beginField(key);
-    script.pack(value, into.out);
+    into.out.append(value);
     into.endField(key);
   }
 }

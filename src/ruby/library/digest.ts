@@ -1,9 +1,10 @@
-// Base64, Digest, OpenSSL's digests, Zlib's checksum and SecureRandom.
+// Base64, Digest, OpenSSL's digests, Zlib's checksum, Object#hash and SecureRandom.
 import { asCount, asIndex, asString, asText, option } from "../runtime/arguments.js";
 import { reserve, spend } from "../runtime/budget.js";
 import { ObjectClass, RClass, type Table, type Val } from "../runtime/classes.js";
 import { mutating } from "../runtime/dispatch.js";
 import { ArgumentError, RuntimeError, raise } from "../runtime/errors.js";
+import { identityOf } from "../runtime/hash.js";
 import { RData, RString, str, truthy } from "../runtime/values.js";
 import { randomNumber } from "./math.js";
 
@@ -101,6 +102,8 @@ for (const name of [
 new RClass("Zlib").defineStatic({
   crc32: (_, [text, start]) => process.getBuiltinModule("node:zlib").crc32(bytesOf(text), asIndex(start, 0)),
 });
+
+ObjectClass.define({ hash: (self) => hash("SHA1", str(String(identityOf(self)))).readIntBE(0, 6) });
 
 const ALPHANUMERIC = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789";
 

@@ -34,7 +34,8 @@ export function asPattern(value: Val, escaped = true): RRegexp {
 
 /** Matches from the UTF-16 index `from`, and sets `$~`. */
 export function search({ pattern }: RRegexp, subject: RString, from = 0, anchored = false): RMatch | null {
-  spend(20);
+  // A match may be slow on a short text too, so the clock is read every few dozen.
+  spend(500);
   const found = pattern.exec(subject.text, from, anchored);
   state.lastMatch = found && new RMatch(found, subject.encoding);
   return state.lastMatch;

@@ -5,16 +5,18 @@ import { limits } from "../../event/limits.js";
 import { Extension } from "../../event/value.js";
 import { reserve, spend } from "./budget.js";
 import type { Val } from "./classes.js";
-import { toS } from "./dispatch.js";
+import { send, toS } from "./dispatch.js";
 import { RHash } from "./hash.js";
-import { BINARY, RData, RFloat, RString } from "./values.js";
+import { BINARY, RData, RFloat, RString, str, UTF8 } from "./values.js";
+
+const isUtf8Compatible = ({ encoding }: RString): boolean => encoding === UTF8 || encoding === "US-ASCII";
 
 /** Writes a value as MessagePack. What has no form there, such as a Time or a Symbol, becomes its `to_s`. */
 export function pack(value: Val, out: Writer, depth = 1, start = out.length): void {
   spend();
   if (value instanceof RString) {
     if (value.encoding === BINARY) out.pack(value.bytes);
-    else out.packString(value.text);
+    else out.packString(isUtf8Compatible(value) ? value.text : toS(send(value, "encode", [str(UTF8)])));
   } else if (typeof value !== "object" || value === null) out.pack(value);
   else if (value instanceof RFloat) out.packFloat(value.value);
   else if (Array.isArray(value) || value instanceof RHash) packContainer(value, out, depth + 1, start);
