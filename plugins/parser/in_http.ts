@@ -16,6 +16,13 @@ export default defineParser({
       const { bytes } = into.out;
       const at = timeKey ? timeKey.find(bytes, into.record) : -1;
       if (at < 0 || !timePath) return;
+      // An EventTime, which MessagePack clients send.
+      if (bytes[at] === 0xd7 && bytes[at + 1] === 0) {
+        const [seconds, nanos] = [bytes.readUInt32BE(at + 2), bytes.readUInt32BE(at + 6)];
+        if (!rules.keepsTime) into.removeField(timePath);
+        into.setTime(seconds, Math.min(nanos, 999_999_999));
+        return;
+      }
       // As in Ruby, null and false mean that there is no time.
       const present = bytes[at] !== 0xc0 && bytes[at] !== 0xc2;
       if (present && formatted) {

@@ -42,7 +42,7 @@ test("a malformed body gets 400 with its cause, and none of its events are taken
   ]) {
     expect(await daemon.send(body, headers)).toMatchObject({ status: 400, text: expect.stringContaining(cause) });
   }
-  await daemon.send(Buffer.from("81a16e02", "hex"), typed("application/x-msgpack"));
+  await daemon.send(Buffer.from("82a474696d65d7006553f10000000005a16e02", "hex"), typed("application/x-msgpack"));
   await daemon.send(deflateSync('\ufeff{"n":3}'), { "content-encoding": "deflate" });
   await daemon.send(gzipSync(`[{"n":4},${" ".repeat(9 << 20)}{"n":5}]`), { "content-encoding": "gzip" });
   expect(await daemon.records(4)).toEqual([{ n: 2 }, { n: 3 }, { n: 4 }, { n: 5 }]);
