@@ -20,6 +20,9 @@ function chomp(bytes: Buffer, start: number, end: number): number {
   return at > start && bytes[at - 1] === 13 ? at - 1 : at;
 }
 
+/** One event mostly follows another at once, so the last one's buffer is kept unless it grew large. */
+let spare: Writer | undefined;
+
 function hold(leftover: Leftover, bytes: Buffer, start: number, end: number, offset: number): Writer {
   if (!leftover.event) {
     leftover.event = spare ?? new Writer();
@@ -29,9 +32,6 @@ function hold(leftover: Leftover, bytes: Buffer, start: number, end: number, off
   leftover.event.copy(bytes, start, end);
   return leftover.event;
 }
-
-/** One event mostly follows another at once, so the last one's buffer is kept unless it grew large. */
-let spare: Writer | undefined;
 
 function discardEvent(leftover: Leftover): void {
   const { event } = leftover;
