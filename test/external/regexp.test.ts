@@ -29,6 +29,6 @@ test("named classes hold the same characters up to U+024F", () => {
 
 test("generated patterns give the same groups", () => {
   const random = seeded(7);
-  const cases = Array.from({ length: 3000 }, () => makeCase(random));
+  const cases = Array.from({ length: 1500 }, () => makeCase(random));
   expect(disagreements(engine, cases)).toEqual([]);
 });

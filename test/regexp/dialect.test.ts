@@ -28,6 +28,7 @@ describe("Ruby's dialect", () => {
     ...REFUSALS,
     [String.raw`\p{InHiragana}`, "unsupported character property {InHiragana}", 0],
     [String.raw`(?<a>.)\k<a+0>`, "nesting level", 7],
+    ["a".repeat(1_000_000), "a pattern longer than", 100_000],
     ["(".repeat(5000), "levels of nesting", 250],
   ])("refusal %#", (source, cause, index) => {
     const error = refusalOf(source);

@@ -35,6 +35,15 @@ describe("joining", () => {
     await fc.assert(property, { seed: 6, numRuns: 60 });
   });
 
+  test.each([31, 32, 255, 256, 65_535, 65_536])("a text of %i bytes leaves its neighbours intact", async (size) => {
+    const run = await concat('n_lines 2\nseparator ""');
+    run.feed([
+      { before: 1, log: "x".repeat(size - 1), after: 2 },
+      { before: 3, log: "y", after: 4 },
+    ]);
+    expect(run.records()).toEqual([{ before: 1, log: `${"x".repeat(size - 1)}y`, after: 2 }]);
+  });
+
   test("journald's fields mark the parts, of which the last has no message flag", async () => {
     const run = await concat('use_partial_metadata true\npartial_metadata_format docker-journald\nseparator ""');
     run.feed([

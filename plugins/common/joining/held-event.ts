@@ -1,16 +1,18 @@
 import {
+  type BatchBuilder,
   contentStart,
   EventCursor,
   encodeText,
+  type FieldKey,
   type Hold,
   isText,
   readText,
   skipValue,
-  type Writer,
 } from "fluentd-ts/plugin";
 
 /** About what the bookkeeping of one line costs, so that empty lines count against the limits too. */
 const LINE_OVERHEAD = 96;
+const LONGEST_HEADER = 5;
 
 /** The text of a field, as a span of bytes. */
 export interface Line {
@@ -73,16 +75,23 @@ export class HeldEvent<State> {
     this.detached = this.lines.length;
   }
 
-  /** Writes the lines as one MessagePack string. */
-  packText(out: Writer, separator: Uint8Array): void {
+  /** Puts the joined lines in the place of a field of the open event, without a second copy of a large text. */
+  writeText({ out, record }: BatchBuilder, key: FieldKey, separator: Uint8Array): void {
     const { lines } = this;
     if (lines.some((line) => line.rank !== 0)) lines.sort((a, b) => a.rank - b.rank);
-    out.packStringHeader(
-      lines.reduce((size, { start, end }) => size + end - start, separator.length * (lines.length - 1)),
-    );
+    const size = lines.reduce((sum, { start, end }) => sum + end - start, separator.length * (lines.length - 1));
+    const header = size < 32 ? 1 : size < 0x100 ? 2 : size < 0x10000 ? 3 : LONGEST_HEADER;
+    const at = key.find(out.bytes, record);
+    // The writer must not grow while its length is set back.
+    out.reserve(LONGEST_HEADER + size);
+    out.resize(at, skipValue(out.bytes, at), header + size);
+    const { length } = out;
+    out.length = at;
+    out.packStringHeader(size);
     for (let i = 0; i < lines.length; i++) {
       if (i > 0) out.append(separator);
       out.copy(lines[i].bytes, lines[i].start, lines[i].end);
     }
+    out.length = length;
   }
 }

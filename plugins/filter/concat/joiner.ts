@@ -99,7 +99,7 @@ export class Joiner {
     this.beginFrom(held, last);
     into.mergeFields(first.bytes, first.record, first.end);
     if (fromLast) into.setField(fromLast, readValue(last.bytes, fromLast.find(last.bytes, last.record)));
-    this.setText(held, into);
+    held.writeText(into, this.key, this.separator);
     this.endEvent();
     this.held.close(held);
   }
@@ -116,12 +116,6 @@ export class Joiner {
     into.out.copy(last.bytes, last.record, last.end);
   }
 
-  private setText(held: Held, into: BatchBuilder): void {
-    into.beginField(this.key);
-    held.packText(into.out, this.separator);
-    into.endField(this.key);
-  }
-
   private endEvent(): void {
     const { into } = this.held;
     for (const path of this.markers.removed ?? []) into.removeField(path);
@@ -134,7 +128,7 @@ export class Joiner {
     if (why === "timeout" && !this.params.use_first_timestamp) unfinished.begin();
     else unfinished.beginLike(first);
     unfinished.out.copy(first.bytes, first.record, first.end);
-    this.setText(held, unfinished);
+    held.writeText(unfinished, this.key, this.separator);
     unfinished.end();
     const batch = unfinished.finish(first.tag);
     if (why === "timeout" || why === "stop") {

@@ -104,9 +104,7 @@ export class Collector {
 
   private write(trace: Trace, into: BatchBuilder): void {
     into.beginCopy(trace.first);
-    into.beginField(trace.state.key);
-    trace.packText(into.out, NO_SEPARATOR);
-    into.endField(trace.state.key);
+    trace.writeText(into, trace.state.key, NO_SEPARATOR);
     into.end();
   }
 }

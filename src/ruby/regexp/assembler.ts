@@ -84,6 +84,12 @@ export class Assembler {
     return this.push(...registers, state);
   }
 
+  /** Like `save`, for the registers from `first` up to but not including `past`. */
+  saveRange(first: number, past: number | "R.length" = "R.length"): string {
+    const restore = this.handler(() => `for (n = ${past} - 1; n >= ${first}; n--) R[n] = S[--sp]; ${FAIL}`);
+    return `for (n = ${first}; n < ${past}; n++) { steps++; ${this.push("R[n]")} } ${this.push(restore)}`;
+  }
+
   private constant(key: Bytes | WideTest, make: () => Uint8Array | WideTest): string {
     const name = this.constantNames.get(key) ?? `k${this.constants.push(make()) - 1}`;
     this.constantNames.set(key, name);

@@ -47,7 +47,7 @@ export class Emitter {
     for (const [number, entry] of this.subroutines) {
       code.place(entry);
       this.emit(number === 0 ? pattern.root : { kind: "group", number, body: pattern.groups[number] }, ANYTHING);
-      code.add(`q = R[${frame}];`, this.saveLocals());
+      code.add(`q = R[${frame}];`, code.saveRange(frame));
       code.add(`for (n = ${frame}; n < R.length; n++) R[n] = S[q++]; state = S[q + 1]; continue run;`);
     }
   }
@@ -206,10 +206,9 @@ export class Emitter {
     const { code } = this;
     const inside = descendants(body);
     // The dropped part of the stack would have restored these.
-    const touched = inside.some((node) => node.kind === "call")
-      ? this.pattern.groups.keys()
-      : inside.flatMap((node) => (node.kind === "group" ? [node.number] : node.kind === "keep" ? [0] : []));
-    for (const group of touched) code.add(code.save(startOf(group), endOf(group)));
+    const groups = inside.flatMap((node) => (node.kind === "group" ? [node.number] : []));
+    if (inside.some((node) => node.kind === "call" || node.kind === "keep")) code.add(code.saveRange(0, this.frame));
+    else if (groups.length > 0) code.add(code.saveRange(2 * groups[0], 2 * (groups[0] + groups.length)));
     const height = code.newRegister();
     code.add(`${height} = sp;`, opening);
     this.emit(body, ANYTHING);
@@ -247,13 +246,6 @@ export class Emitter {
     giveBack(code, follow);
   }
 
-  /** Like `save`, for all registers past the groups' offsets. */
-  private saveLocals(): string {
-    const { code, frame } = this;
-    const restore = code.handler(() => `for (n = R.length - 1; n >= ${frame}; n--) R[n] = S[--sp]; ${FAIL}`);
-    return `for (n = ${frame}; n < R.length; n++) { ${code.push("R[n]")} } ${code.push(restore)}`;
-  }
-
   /** A call's frame is the caller's saved registers, then the state to return to. */
   private call(group: number): void {
     const { code } = this;
@@ -261,7 +253,14 @@ export class Emitter {
     this.subroutines.set(group, entry);
     const back = code.newState();
     const discard = code.handler(() => `sp--; ${FAIL}`);
-    code.add(TICK, "q = sp;", this.saveLocals(), code.push(back, discard), `R[${this.frame}] = q;`, jump(entry));
+    code.add(
+      TICK,
+      "q = sp;",
+      code.saveRange(this.frame),
+      code.push(back, discard),
+      `R[${this.frame}] = q;`,
+      jump(entry),
+    );
     code.place(back);
   }
 }

@@ -8,6 +8,8 @@ import { type Flags, Scanner } from "./scanner.js";
 import { type Anchor, char, choice, type Node, type Pattern, sequence } from "./tree.js";
 
 const MAX_REPEAT = 100_000;
+/** Ruby expressions can make a pattern from a field, and compiling has no timeout. */
+const MAX_LENGTH = 100_000;
 const QUANTIFIER = /([?*+])([?+]?)|\{(?=,?\d)(\d*)(,?)(\d*)\}/y;
 const COMMENT = /\(\?#(?:[^\\)]|\\.)*\)/sy;
 const EXTENDED_BLANK = /[ \t\n\r\f]+|#[^\n]*/y;
@@ -59,6 +61,7 @@ class Parser {
 
   pattern(flags: Flags): Pattern {
     const { scanner, groups } = this;
+    if (scanner.source.length > MAX_LENGTH) scanner.fail(`a pattern longer than ${MAX_LENGTH} characters`, MAX_LENGTH);
     const root = choice(this.branches(flags));
     if (!scanner.done) scanner.fail("a ) without its opening (");
     groups.bodies[0] = root;
