@@ -146,6 +146,9 @@ export class PluginBuilder {
       const reason = buffered ? "takes only one" : "does not buffer, so it takes no";
       throw new ConfigError(`${place} ${reason} <${misplaced.name}> section.`, misplaced.position);
     }
+    // Read first, so that a missing "path" is blamed on the output and not on its buffer.
+    if (defaults?.pathFrom)
+      await readParams(element, { [defaults.pathFrom]: prepared.definition.params[defaults.pathFrom] }, scope);
     const config = buffered ? await readBufferConfig(section, defaults, context, scope) : undefined;
     const formatted = (): boolean => output.format !== undefined;
     equip(context, { chunking: chunkingOf(config, context, formatted), isSecondary: false, buffered });
