@@ -72,8 +72,8 @@ describe("record_transformer with enable_ruby", () => {
 
   test("takes the time from a Time", async () => {
     const config = withRuby("renew_time_key at", "remove_keys at", fields('at ${Time.parse(record["at"])}'));
-    expect(await through(`${config}\n${SHOW_TIME}`, { at: "2024-03-01T10:00:00.25+09:00" })).toEqual([
-      '{"seen":"2024-03-01T01:00:00.250+00:00"}',
+    expect(await through(`${config}\n${SHOW_TIME}`, { at: "2024-03-01T10:00:00.5+09:00" })).toEqual([
+      '{"seen":"2024-03-01T01:00:00.500+00:00"}',
     ]);
   });
 

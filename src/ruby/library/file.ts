@@ -96,7 +96,7 @@ function isReadable(name: Val): boolean {
 function join(parts: string[]): string {
   return parts.reduce((joined, part) =>
     part.startsWith("/")
-      ? joined.replace(/\/+$/, "") + part
+      ? joined.replace(/(?<!\/)\/+$/, "") + part
       : joined.endsWith("/")
         ? joined + part
         : `${joined}/${part}`,

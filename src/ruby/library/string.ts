@@ -2,7 +2,7 @@
 import { inspectValue } from "../../event/value-text.js";
 import { asCount, asIndex, asString, asText, given, option, positional } from "../runtime/arguments.js";
 import { rational } from "../runtime/arithmetic.js";
-import { reserve, reserveItems } from "../runtime/budget.js";
+import { reserve, reserveItems, spend } from "../runtime/budget.js";
 import { type Method, StringClass, type Table, type Val } from "../runtime/classes.js";
 import { freeze, isFrozen, iterating, mutating, send, toS } from "../runtime/dispatch.js";
 import { ArgumentError, raise } from "../runtime/errors.js";
@@ -150,7 +150,11 @@ function listing(name: string, eachName: string, list: (self: RString, args: Val
 
 function graphemesOf(self: RString): Val[] {
   const clusters: Val[] = [];
-  for (const { segment } of new Intl.Segmenter().segment(self.text)) append(clusters, self.like(segment));
+  for (const { segment } of new Intl.Segmenter().segment(self.text)) {
+    // The segmenter copies the whole text for each segment.
+    spend(self.text.length >> 4);
+    append(clusters, self.like(segment));
+  }
   return clusters;
 }
 

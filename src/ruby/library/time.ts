@@ -21,6 +21,7 @@ import {
   TimeClass,
   zoneWithOffset,
 } from "./moment.js";
+import "./numeric.js";
 
 new RClass("Fluent");
 export const EventTimeClass = new RClass("Fluent::EventTime", ObjectClass);
@@ -158,7 +159,7 @@ TimeClass.defineStatic({
 
 export const eventTime = (time: Moment): RData<Moment> => new RData(EventTimeClass, time.as(TimeClass, LOCAL));
 
-// An EventTime passes what it does not know to its whole seconds.
+// An EventTime passes what it does not know to its whole seconds, so numeric.js must be loaded by now.
 for (const name of [IntegerClass, Numeric].flatMap((type) => [...type.methods.keys()])) {
   EventTimeClass.define<RData<Moment>>({ [name]: ({ data }, args, block) => send(data.seconds, name, args, block) });
 }
