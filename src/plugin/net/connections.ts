@@ -100,6 +100,8 @@ class OpenConnection implements Connection {
   async suspend(): Promise<void> {
     this.suspended = true;
     this.regulate();
+    // A `resume` earlier in this tick is still to restart the reading, whatever was asked since.
+    process.nextTick(() => this.regulate());
     await this.busy;
   }
 
