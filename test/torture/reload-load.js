@@ -90,13 +90,16 @@ async function append(load, path) {
 }
 
 const deliveredIds = (dir) =>
-  fs.readdirSync(`${dir}/out`).flatMap((name) =>
-    fs
-      .readFileSync(`${dir}/out/${name}`, "utf8")
-      .split("\n")
-      .slice(0, -1)
-      .map((line) => JSON.parse(line).id),
-  );
+  fs
+    .readdirSync(`${dir}/out`)
+    .filter((name) => name.endsWith(".log"))
+    .flatMap((name) =>
+      fs
+        .readFileSync(`${dir}/out/${name}`, "utf8")
+        .split("\n")
+        .slice(0, -1)
+        .map((line) => JSON.parse(line).id),
+    );
 
 /** `afterReload(number, agent)` is the place to take measurements. */
 export async function reloadUnderLoad({ reloads, workers, dir, afterReload }) {
