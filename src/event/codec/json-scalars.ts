@@ -14,48 +14,34 @@ for (const [letter, byte] of Object.entries({ b: 8, f: 12, n: 10, r: 13, t: 9 })
   UNESCAPED[letter.charCodeAt(0)] = byte;
 
 /** Sets the high bit of the first of four bytes that is a quote or a backslash; later bits may be wrong. */
-function stringStops(word: number): number {
-  const quotes = word ^ 0x22222222;
-  const backslashes = word ^ 0x5c5c5c5c;
-  return ((((quotes - 0x01010101) | 0) & ~quotes) | (((backslashes - 0x01010101) | 0) & ~backslashes)) & 0x80808080;
-}
+export const stringStops = (word: number): number =>
+  (((word ^ 0x22222222) - 0x01010101) | ((word ^ 0x5c5c5c5c) - 0x01010101)) & ~word & 0x80808080;
 
 /** The index of the lowest byte that has its high bit set. */
-export const firstMarkedByte = (marks: number): number => (31 - Math.clz32(marks & -marks)) >> 3;
+export const firstMarkedByte = (marks: number): number => (31 - Math.clz32(marks & ((0 - marks) | 0))) >> 3;
 
-/** `start` is past the opening quote. `out` must have room for the rest of the input. */
+/** Any string, from just past its opening quote. `out` must have room for the rest of the input. */
 export function convertString(bytes: Buffer, view: DataView, start: number, end: number, out: Writer): number {
-  const target = out.view;
-  const header = out.length;
-  const shift = header + 1 - start;
-  const limit = Math.min(end - 3, start + 32);
-  for (let at = start; at < limit; at += 4) {
-    const word = view.getInt32(at, true);
-    target.setInt32(at + shift, word, true);
-    const stops = stringStops(word);
-    if (stops === 0) continue;
-    const stop = at + firstMarkedByte(stops);
-    if (bytes[stop] !== QUOTE) break;
-    target.setUint8(header, 0xa0 | (stop - start));
-    out.length = stop + shift;
-    return stop + 1;
-  }
-  return convertAnyString(bytes, view, start, end, out);
-}
-
-function convertAnyString(bytes: Buffer, view: DataView, start: number, end: number, out: Writer): number {
   const { bytes: output, view: target, length: header } = out;
+  const lastPair = (end - 8) | 0;
   let at = start;
-  let to = header + 2;
+  let to = (header + 2) | 0;
   for (;;) {
-    while (at + 4 <= end) {
-      const word = view.getInt32(at, true);
-      target.setInt32(to, word, true);
-      const stops = stringStops(word);
-      const plain = stops === 0 ? 4 : firstMarkedByte(stops);
-      at += plain;
-      to += plain;
-      if (stops !== 0) break;
+    while (at <= lastPair) {
+      const low = view.getInt32(at, true);
+      const high = view.getInt32((at + 4) | 0, true);
+      target.setInt32(to, low, true);
+      target.setInt32((to + 4) | 0, high, true);
+      const lowStops = stringStops(low);
+      const highStops = stringStops(high);
+      if ((lowStops | highStops) !== 0) {
+        const plain = lowStops === 0 ? 4 + firstMarkedByte(highStops) : firstMarkedByte(lowStops);
+        at = (at + plain) | 0;
+        to = (to + plain) | 0;
+        break;
+      }
+      at = (at + 8) | 0;
+      to = (to + 8) | 0;
     }
     if (at >= end) return INCOMPLETE;
     const byte = bytes[at++];

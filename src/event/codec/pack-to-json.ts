@@ -16,45 +16,49 @@ for (const [character, letter] of ['""', "\\\\", "\bb", "\ff", "\nn", "\rr", "\t
 const HEX_DIGITS = Buffer.from("0123456789abcdef");
 
 /** Sets the high bit of the first of four bytes that needs escaping or is not ASCII. */
-function specialBytes(word: number): number {
-  const control = (word - 0x20202020) | 0;
-  const quote = ((word ^ 0x22222222) - 0x01010101) | 0;
-  const backslash = ((word ^ 0x5c5c5c5c) - 0x01010101) | 0;
-  return (word | control | quote | backslash) & 0x80808080;
-}
+const specialBytes = (word: number): number =>
+  (word | (word - 0x20202020) | ((word ^ 0x22222222) - 0x01010101) | ((word ^ 0x5c5c5c5c) - 0x01010101)) & 0x80808080;
 
-function quoteSpan(bytes: Buffer, view: DataView, start: number, end: number, out: Writer): void {
-  out.reserve(6 * (end - start) + 8);
+/** The most JSON that one byte of MessagePack becomes: an escape, or `false,`. */
+const GROWTH = 6;
+const SLACK = 40;
+
+/** Writes the content of a string at `first` in `out`, which has room, and returns the offset past it. */
+function escapeSpan(bytes: Buffer, view: DataView, start: number, end: number, out: Writer, first: number): number {
   const { bytes: output, view: target } = out;
   // Words may reach past the string into the next value, which saves a byte-wise loop at its end.
-  const lastWord = bytes.length - 4;
+  const lastPair = (bytes.length - 8) | 0;
   let at = start;
-  let to = out.length;
-  output[to++] = 0x22;
+  let to = first;
   while (at < end) {
-    if (at <= lastWord) {
-      const word = view.getInt32(at, true);
-      target.setInt32(to, word, true);
-      const special = specialBytes(word);
-      if (special === 0) {
-        at += 4;
-        to += 4;
+    if (at <= lastPair) {
+      const low = view.getInt32(at, true);
+      const high = view.getInt32((at + 4) | 0, true);
+      target.setInt32(to, low, true);
+      target.setInt32((to + 4) | 0, high, true);
+      const lowMarks = specialBytes(low);
+      const highMarks = specialBytes(high);
+      if ((lowMarks | highMarks) === 0) {
+        at = (at + 8) | 0;
+        to = (to + 8) | 0;
         continue;
       }
-      const plain = firstMarkedByte(special);
-      at += plain;
-      to += plain;
+      const plain = lowMarks === 0 ? 4 + firstMarkedByte(highMarks) : firstMarkedByte(lowMarks);
+      at = (at + plain) | 0;
+      to = (to + plain) | 0;
       if (at >= end) break;
     }
     const byte = bytes[at];
     if (byte >= 0x80) {
-      const length = sequenceLength(bytes, at, end);
-      if (length === 0) {
-        target.setUint32(to, 0xefbfbd00);
-        to += 3;
-        at++;
-      }
-      for (let i = 0; i < length; i++) output[to++] = bytes[at++];
+      do {
+        const length = sequenceLength(bytes, at, end);
+        if (length === 0) {
+          target.setUint32(to, 0xefbfbd00);
+          to += 3;
+          at++;
+        }
+        for (let i = 0; i < length; i++) output[to++] = bytes[at++];
+      } while (at < end && bytes[at] >= 0x80);
       continue;
     }
     at++;
@@ -70,14 +74,15 @@ function quoteSpan(bytes: Buffer, view: DataView, start: number, end: number, ou
       to += 6;
     }
   }
-  to -= at - end;
-  output[to] = 0x22;
-  out.length = to + 1;
+  return to - (at - end);
 }
 
 /** A span of UTF-8 as a JSON string. Each invalid byte becomes U+FFFD. */
 export function writeJsonString(bytes: Buffer, start: number, end: number, out: Writer): void {
-  quoteSpan(bytes, viewOf(bytes), start, end, out);
+  out.reserve(GROWTH * (end - start) + SLACK);
+  out.byte(0x22);
+  out.length = escapeSpan(bytes, viewOf(bytes), start, end, out, out.length);
+  out.byte(0x22);
 }
 
 /** `value` is below 2^31; it is padded with zeros to `width`. */
@@ -136,38 +141,77 @@ function writeOtherScalar(bytes: Buffer, at: number, out: Writer): void {
   }
 }
 
-function convertValue(bytes: Buffer, view: DataView, start: number, out: Writer, depth: number): number {
-  const type = bytes[start];
-  if ((type & 0xe0) === 0x80 || (type & 0xfc) === 0xdc) return convertContainer(bytes, view, start, out, depth);
-  if (isText(bytes, start)) {
-    const content = contentStart(bytes, start);
-    const end = content + contentSize(bytes, start);
-    quoteSpan(bytes, view, content, end, out);
-    return end;
-  }
-  writeOtherScalar(bytes, start, out);
-  return skipValue(bytes, start);
-}
+/** For each container around the innermost: the tokens left in it, doubled, plus one if it is a map. */
+const openContainers = new Int32Array(NESTING_CEILING + 1);
 
-function convertContainer(bytes: Buffer, view: DataView, start: number, out: Writer, depth: number): number {
-  if (depth > NESTING_CEILING) throw nestingError();
-  const inMap = bytes[start] < 0x90 || bytes[start] >= 0xde;
-  const count = contentSize(bytes, start);
-  let at = contentStart(bytes, start);
-  out.byte(inMap ? 0x7b : 0x5b);
-  for (let i = 0; i < count; i++) {
-    if (i > 0) out.byte(0x2c);
-    if (inMap) {
-      const key = at;
-      at = skipValue(bytes, key);
-      if (isText(bytes, key)) quoteSpan(bytes, view, contentStart(bytes, key), at, out);
-      else writeQuoted(readText(bytes, key), out);
-      out.byte(0x3a);
+/** The offset past the value, or -1 when `out` ran out of room. One loop, for the same reason as in `jsonToPack`. */
+function convert(bytes: Buffer, view: DataView, start: number, out: Writer): number {
+  const { bytes: output, view: target } = out;
+  const open = openContainers;
+  const lastWord = (bytes.length - 4) | 0;
+  const room = (out.capacity - SLACK) | 0;
+  let at = start;
+  let to = out.length;
+  let depth = 0;
+  let left = 1;
+  let inMap = 0;
+  for (;;) {
+    const type = bytes[at];
+    if ((type & 0xe0) === 0xa0 || type === 0xd9 || (type > 0xc3 && isText(bytes, at))) {
+      const size = type < 0xc0 ? type & 0x1f : type === 0xd9 ? bytes[at + 1] : contentSize(bytes, at);
+      at = type < 0xc0 ? at + 1 : contentStart(bytes, at);
+      if (to + GROWTH * size > room) return -1;
+      const end = (at + size) | 0;
+      output[to++] = 0x22;
+      const shift = (to - at) | 0;
+      let marks = 0;
+      for (const limit = size < 32 ? Math.min(end, lastWord) : 0; at < limit; at = (at + 4) | 0) {
+        const word = view.getInt32(at, true);
+        target.setInt32((at + shift) | 0, word, true);
+        marks = specialBytes(word);
+        if (marks !== 0) break;
+      }
+      if (marks !== 0) at = (at + firstMarkedByte(marks)) | 0;
+      to = at >= end ? (end + shift) | 0 : escapeSpan(bytes, view, at, end, out, (at + shift) | 0);
+      at = end;
+      output[to++] = 0x22;
+    } else if (to > room) {
+      return -1;
+    } else if (((type & 0xe0) === 0x80 || (type & 0xfc) === 0xdc) && (inMap & ~left) === 0) {
+      const count = contentSize(bytes, at);
+      const isMap = type < 0x90 || type >= 0xde;
+      at = contentStart(bytes, at);
+      output[to++] = isMap ? 0x7b : 0x5b;
+      if (count > 0) {
+        if (depth > NESTING_CEILING) throw nestingError();
+        open[depth++] = (left << 1) | inMap;
+        inMap = isMap ? 1 : 0;
+        left = count << inMap;
+        continue;
+      }
+      output[to++] = isMap ? 0x7d : 0x5d;
+    } else {
+      out.length = to;
+      if ((inMap & ~left) === 0) writeOtherScalar(bytes, at, out);
+      else writeQuoted(readText(bytes, at), out);
+      at = skipValue(bytes, at);
+      to = out.length;
+      if (to > room || out.bytes !== output) return -1;
     }
-    at = convertValue(bytes, view, at, out, depth + 1);
+
+    while (--left === 0) {
+      if (depth === 0) {
+        out.length = to;
+        return at;
+      }
+      if (to > room) return -1;
+      output[to++] = inMap ? 0x7d : 0x5d;
+      const outer = open[--depth];
+      left = outer >> 1;
+      inMap = outer & 1;
+    }
+    output[to++] = inMap & left ? 0x3a : 0x2c;
   }
-  out.byte(inMap ? 0x7d : 0x5d);
-  return at;
 }
 
 /**
@@ -175,7 +219,13 @@ function convertContainer(bytes: Buffer, view: DataView, start: number, out: Wri
  * valid: NaN and infinities become null, invalid UTF-8 becomes U+FFFD, and other keys become strings.
  */
 export function packToJson(bytes: Buffer, start: number, out: Writer): number {
-  return convertValue(bytes, viewOf(bytes), start, out, 0);
+  const before = out.length;
+  for (;;) {
+    const after = convert(bytes, viewOf(bytes), start, out);
+    if (after >= 0) return after;
+    out.length = before;
+    out.reserve(Math.max(GROWTH * (skipValue(bytes, start) - start) + SLACK, out.capacity - before + 1));
+  }
 }
 
 const packing = new Writer();

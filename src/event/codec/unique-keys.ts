@@ -5,7 +5,7 @@ const SMALL_MAP = 48;
 const hashes = new Int32Array(SMALL_MAP);
 
 /** A cheap hash of a key's bytes, from its length and both ends. */
-export function keyHash(out: Writer, start: number, end: number): number {
+function keyHash(out: Writer, start: number, end: number): number {
   const size = end - start;
   if (size >= 4)
     return Math.imul(out.view.getInt32(start, true), 0x9e3779b1) ^ (out.view.getInt32(end - 4, true) + size);
