@@ -14,6 +14,8 @@ export function publishBuffer(buffer: ChunkBuffer, limit: number, context: Conte
     [...new Set(all().flatMap(({ chunk }) => chunk.timekey ?? []))].sort((a, b) => a - b);
   const ageOfOldest = (slots: Slot[]): number =>
     slots.reduce((age, { chunk }) => Math.max(age, Date.now() / 1000 - chunk.createdAt), 0);
+  // Waiting for the next retry is not work: a dead destination must not look like a stuck output.
+  const resting = (): boolean => queue.taken.size === 0 && (flusher.retry?.nextTime ?? 0) > Date.now() / 1000;
 
   context.gauge("buffer_stage_length", () => queue.staged.size);
   context.gauge("buffer_stage_byte_size", () => sizeOf(queue.staged.values()));
@@ -26,6 +28,8 @@ export function publishBuffer(buffer: ChunkBuffer, limit: number, context: Conte
   );
   context.gauge("buffer_oldest_chunk_age", () => ageOfOldest(all()));
   context.gauge("buffer_blocked_batches", () => buffer.blockedCount);
+  context.gauge("buffer_due_chunks", () => (flusher.idle || resting() ? 0 : queue.queued.length + queue.taken.size));
+  context.gauge("buffer_full", () => Number(buffer.size >= limit || buffer.blockedCount > 0));
   context.describe("buffer_timekeys", timekeys);
   context.describe("retry", () => {
     const { retry, lastError } = flusher;
