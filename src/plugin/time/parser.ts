@@ -3,7 +3,7 @@ import { contentStart, isNumber, isText, skipValue } from "../../event/codec/sca
 import { decodeText } from "../../event/codec/utf8.js";
 import { inspectValue } from "../../event/value-text.js";
 import { ParseError } from "../../log/errors.js";
-import { MAX_SECONDS, TimeFields } from "../../time/fields.js";
+import { MAX_SECONDS, OFFSET, TimeFields, UNSET } from "../../time/fields.js";
 import { guessTime } from "../../time/guess.js";
 import { LastTime } from "../../time/last-time.js";
 import { readerFor } from "../../time/parse.js";
@@ -16,6 +16,8 @@ import { type TimeType, type ZoneSettings, zoneOf } from "./params.js";
 export interface TimeParser {
   readonly seconds: number;
   readonly nanos: number;
+  /** Seconds east of Greenwich, if the time that was read names its zone. */
+  readonly offset: number | undefined;
   /** Reads a span of text; false when it is no such time. */
   read(bytes: Buffer, start: number, end: number): boolean;
   /** Reads the MessagePack value at `at`. */
@@ -75,6 +77,8 @@ function nanosOf(value: number, seconds: number): number {
 class FormatParser implements TimeParser {
   seconds = 0;
   nanos = 0;
+  offset: number | undefined;
+  private lastOffset: number | undefined;
   private readonly fields = new TimeFields();
   private readonly last = new LastTime();
   private readonly readers: TimeReader[];
@@ -99,11 +103,16 @@ class FormatParser implements TimeParser {
     if (nanos >= 0) {
       this.seconds = last.seconds;
       this.nanos = nanos;
+      this.offset = this.lastOffset;
       return true;
     }
     for (let i = 0; i < readers.length; i++) {
       if (readers[i](bytes, start, end, fields) < 0 || !fields.resolve(this.zone)) continue;
-      if (i === 0) last.remember(bytes, start, end, fields);
+      this.offset = fields.values[OFFSET] === UNSET ? undefined : fields.values[OFFSET];
+      if (i === 0) {
+        last.remember(bytes, start, end, fields);
+        this.lastOffset = this.offset;
+      }
       this.seconds = fields.seconds;
       this.nanos = fields.nanos;
       return true;
@@ -116,6 +125,7 @@ class FormatParser implements TimeParser {
     if (this.numbers === undefined || !isNumber(bytes, at)) return false;
     const value = readNumber(bytes, at);
     if (!(Math.abs(value) < MAX_SECONDS)) return false;
+    this.offset = undefined;
     this.seconds = Math.trunc(value) || 0;
     this.nanos = this.numbers === "float" && value !== this.seconds ? nanosOf(value, this.seconds) : 0;
     return true;

@@ -1,0 +1,168 @@
+// One pass over a chunk: every event that is not settled yet is sent once.
+import {
+  type Chunk,
+  type EventCursor,
+  messageOf,
+  type OutputContext,
+  UnrecoverableError,
+  Writer,
+} from "fluentd-ts/plugin";
+import type { HttpResponse } from "fluentd-ts/plugin/http-client";
+import type { BulkApi } from "./bulk-api.js";
+import type { BulkItems } from "./bulk-items.js";
+import { type Cluster, failureOf, shownPath } from "./cluster.js";
+import type { Encoder } from "./destination.js";
+import { Diversions } from "./diversions.js";
+import type { Settings } from "./params.js";
+import { RejectedError, readVerdicts, type Verdict } from "./verdicts.js";
+
+/** What is known of a chunk's events, by their places in it. It lasts across retries. */
+export class Progress {
+  readonly settled: Uint8Array;
+  left: number;
+  /** How many events have been encoded before, so that their flaws are reported once. */
+  seen = 0;
+
+  constructor(count: number) {
+    this.settled = new Uint8Array(count);
+    this.left = count;
+  }
+
+  settle(position: number): void {
+    this.settled[position] = 1;
+    this.left--;
+  }
+}
+
+export interface Pass {
+  readonly settings: Settings;
+  readonly context: OutputContext;
+  readonly api: BulkApi;
+  readonly cluster: Cluster;
+  readonly chunk: Chunk;
+  readonly encoder: Encoder;
+  readonly items: BulkItems;
+  readonly progress: Progress;
+  readonly signal: AbortSignal;
+  /** Called when the cluster does not understand a request. */
+  misunderstood(): void;
+}
+
+/** Bounds the answer, which has some 200 bytes for each item, however small. */
+const MOST_ITEMS = 20_000;
+
+export class Delivery {
+  /** Why the first item that has to be sent again failed. */
+  setback: string | undefined;
+  private readonly diversions: Diversions;
+
+  constructor(private readonly pass: Pass) {
+    const { settings, context, chunk, progress } = pass;
+    this.diversions = new Diversions(settings, context, chunk.tag ?? context.type, (positions) => {
+      for (const position of positions) progress.settle(position);
+    });
+  }
+
+  async run(): Promise<void> {
+    const { chunk, items, api, progress } = this.pass;
+    items.clear();
+    let position = 0;
+    for await (const batch of chunk.batches()) {
+      for (const event = batch.cursor(); event.next(); position++) {
+        if (progress.settled[position] === 1) continue;
+        this.encode(event, position);
+        const count = items.positions.length + this.diversions.count;
+        if (items.out.length > api.requestSize || count >= MOST_ITEMS) await this.flush();
+      }
+    }
+    await this.flush();
+  }
+
+  private encode(event: EventCursor, position: number): void {
+    const { encoder, items, progress, settings } = this.pass;
+    try {
+      const target = encoder.encode(event, items.out);
+      if (position >= progress.seen) {
+        progress.seen = position + 1;
+        const { unreadableTime } = encoder.editor;
+        if (unreadableTime !== undefined) this.diversions.reportTime(event, unreadableTime);
+      }
+      if (target) items.add(target, event, position);
+      else if (settings.emit_error_for_missing_id) throw new RejectedError(`Missing '_id' field in ${settings.id_key}`);
+      else this.diversions.dropForMissingId(position);
+    } catch (error) {
+      this.diversions.reject(event, position, messageOf(error), () => error);
+    }
+    items.cancel();
+  }
+
+  private async flush(): Promise<void> {
+    const { items } = this.pass;
+    await this.diversions.flush();
+    const requests = new Map<readonly string[], number[][]>();
+    for (const [target, group] of items.groups) {
+      await target.prepare();
+      const groups = requests.get(target.path) ?? [];
+      groups.push(group);
+      requests.set(target.path, groups);
+    }
+    for (const [path, groups] of requests) await this.send(path, groups.length === 1 ? groups[0] : groups.flat());
+    items.clear();
+    await this.diversions.flush();
+  }
+
+  private async send(path: readonly string[], numbers: readonly number[]): Promise<void> {
+    const { api, cluster, items, progress, settings, signal } = this.pass;
+    const body = items.bodyOf(numbers);
+    const response = await api.post(cluster, path, body, signal);
+    if (response.status === 413 && numbers.length > 1) {
+      api.wasTooLarge(body.length);
+      await this.send(path, numbers.slice(0, numbers.length >> 1));
+      await this.send(path, numbers.slice(numbers.length >> 1));
+    } else if (response.status === 413) {
+      const reason = `a document of ${body.length} bytes is more than the cluster takes in a request`;
+      this.reject(numbers[0], { outcome: "rejected", kind: "413", reason });
+    } else if (response.ok) {
+      const verdicts = readVerdicts(response, numbers.length, settings);
+      if (verdicts) this.follow(verdicts, numbers);
+      else for (const item of numbers) progress.settle(items.positions[item]);
+    } else {
+      this.failAsWhole(failureOf(`POST ${shownPath(path)}`, response), response, numbers);
+    }
+  }
+
+  private failAsWhole(error: Error, { status }: HttpResponse, numbers: readonly number[]): void {
+    const { api, settings, context, items, progress } = this.pass;
+    if (status === 400) this.pass.misunderstood();
+    if (!api.ignored.has(status)) throw error;
+    if (settings.exception_backup) throw new UnrecoverableError(error.message);
+    context.drop(numbers.length, "ignored_exception", "dropped events, as ignore_exceptions asks", { error });
+    for (const item of numbers) progress.settle(items.positions[item]);
+  }
+
+  private follow(verdicts: readonly Verdict[], numbers: readonly number[]): void {
+    const { items, progress, settings, context } = this.pass;
+    for (const [i, verdict] of verdicts.entries()) {
+      const item = numbers[i];
+      const { outcome, kind, reason } = verdict;
+      if (outcome === "abort") throw new UnrecoverableError(`Rejected by ${settings.product}: ${kind}: ${reason}`);
+      if (outcome !== "stored") context.count(`bulk_items_${outcome}`);
+      if (outcome === "rejected") this.reject(item, verdict);
+      else if (outcome !== "retry") progress.settle(items.positions[item]);
+      else if (settings.retry_tag) this.diversions.retag(items.eventOf(item), items.positions[item]);
+      else this.setback ??= `${kind}: ${reason}`;
+    }
+  }
+
+  private reject(item: number, { kind, reason }: Verdict): void {
+    const { items, settings, encoder } = this.pass;
+    let event = items.eventOf(item);
+    // Fluentd's Elasticsearch plugin hands on the document as it was sent; the other one, the event as it came.
+    if (settings.product === "Elasticsearch") {
+      encoder.encode(event, new Writer());
+      event = encoder.editor.draft.peek(event.tag);
+    }
+    const error = (): Error => new RejectedError(`Rejected by ${settings.product}: ${kind}: ${reason}`);
+    this.diversions.reject(event, items.positions[item], settings.logsEveryReason ? kind + reason : kind, error);
+  }
+}

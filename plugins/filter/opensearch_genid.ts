@@ -1,0 +1,3 @@
+import { genidFilter } from "../common/search/genid.js";
+
+export default genidFilter("opensearch_genid", { sortsFields: false });
