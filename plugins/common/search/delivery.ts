@@ -50,6 +50,9 @@ export interface Pass {
 
 /** Bounds the answer, which has some 200 bytes for each item, however small. */
 const MOST_ITEMS = 20_000;
+/** Such failures last until someone changes a role or an index, and later chunks wait behind them. */
+const NEEDS_OPERATOR = /^40[134] /;
+const ADVICE = " (to send such events to @ERROR instead, add this type to unrecoverable_record_types)";
 
 export class Delivery {
   /** Why the first item that has to be sent again failed. */
@@ -150,7 +153,7 @@ export class Delivery {
       if (outcome === "rejected") this.reject(item, verdict);
       else if (outcome !== "retry") progress.settle(items.positions[item]);
       else if (settings.retry_tag) this.diversions.retag(items.eventOf(item), items.positions[item]);
-      else this.setback ??= `${kind}: ${reason}`;
+      else this.setback ??= `${kind}: ${reason}${NEEDS_OPERATOR.test(kind) ? ADVICE : ""}`;
     }
   }
 

@@ -32,6 +32,8 @@ const STORED: Verdict = { outcome: "stored", kind: "", reason: "" };
 /** `errors` comes before `items`, so that the long answer to a good request need not be parsed. */
 const NO_ERRORS = /^\s*\{(?:\s*"\w+"\s*:\s*\d+\s*,)*\s*"errors"\s*:\s*false\s*[,}]/;
 const LONGEST_REASON = 1000;
+/** Errors of the document itself whose status is not 400. */
+const FINAL_TYPES = new Set(["document_missing_exception", "fail_processor_exception"]);
 
 function outcomeOf(action: string, status: number, type: string, reason: string, settings: Settings) {
   if (status === 409 && action === "create") return "duplicate";
@@ -39,7 +41,7 @@ function outcomeOf(action: string, status: number, type: string, reason: string,
   if (status === 400) return /maximum (\w+ )?shards open/.test(reason) ? "retry" : "rejected";
   if (settings.unrecoverable_error_types.includes(type)) return "abort";
   if (settings.unrecoverable_record_types.includes(type)) return "rejected";
-  if (status === 413 || type === "document_missing_exception") return "rejected";
+  if (status === 413 || FINAL_TYPES.has(type)) return "rejected";
   return type !== "" || status === 429 || status >= 500 ? "retry" : "rejected";
 }
 
