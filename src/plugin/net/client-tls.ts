@@ -25,6 +25,8 @@ export interface ClientTlsOptions {
   readonly caPaths?: readonly string[];
   /** Whether the system's CAs are trusted too. The default is true. */
   readonly systemCas?: boolean;
+  /** Whether a trusted intermediate CA is enough, without its root. */
+  readonly partialChain?: boolean;
   readonly certPath?: string;
   readonly privateKeyPath?: string;
   readonly privateKeyPassphrase?: string;
@@ -63,6 +65,7 @@ async function makeContext(options: ClientTlsOptions): Promise<SecureContext> {
       minVersion: nodeVersion(options.minVersion),
       maxVersion: nodeVersion(options.maxVersion),
       ciphers: options.ciphers,
+      allowPartialTrustChain: options.partialChain,
     });
   } catch (error) {
     throw new ConfigError(`the TLS settings cannot be used: ${tlsReason(error)}`);
