@@ -24,7 +24,9 @@ function workOf(plugin: PluginSnapshot, backedUp: boolean): Work | undefined {
   const { metrics, type } = plugin;
   if (metrics.unfinished_tags > 0) return { what: "has passed on no event", progress: metrics.emit_records };
   if (!metrics.buffer_due_chunks || (backedUp && RELAYS.includes(type))) return undefined;
-  return { what: "has ended no attempt to deliver", progress: metrics.write_count + metrics.rollback_count };
+  // An output that sends a chunk in several requests counts them, since the whole may take long.
+  const progress = metrics.write_count + metrics.rollback_count + (metrics.request_count ?? 0);
+  return { what: "has ended no attempt to deliver", progress };
 }
 
 /** Compares successive looks at the workers. All times are in seconds. */

@@ -1,10 +1,11 @@
 import { defineOutput, type OutputContext, UnrecoverableError, type Values } from "fluentd-ts/plugin";
 import { type HttpClient, httpClient, retryError } from "fluentd-ts/plugin/http-client";
 import { nestedType } from "../../common/formats/nested-type.js";
+import { headersTemplate } from "../../common/http/templates.js";
 import { authenticator } from "./auth.js";
 import { asJsonArray, chunkBody, gzipped } from "./body.js";
+import { endpointTemplate } from "./endpoint.js";
 import { params } from "./params.js";
-import { endpointTemplate, headersTemplate } from "./templates.js";
 
 type Settings = Values<typeof params>;
 
@@ -61,7 +62,11 @@ export default defineOutput({
     const { format: formatter, json_array, compress } = settings;
     const method = settings.http_method.toUpperCase();
     const urlFor = endpointTemplate(settings.endpoint, settings.allowed_hosts, context);
-    const headersFor = headersTemplate(settings.headers, settings.headers_from_placeholders, context);
+    const headersFor = headersTemplate(
+      ["headers", settings.headers],
+      ["headers_from_placeholders", settings.headers_from_placeholders],
+      context,
+    );
     const contentHeaders = {
       "content-type": contentTypeOf(settings, context),
       ...(compress === "gzip" && { "content-encoding": "gzip" }),
