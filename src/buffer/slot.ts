@@ -3,6 +3,11 @@ import { compress } from "./compression.js";
 import type { Piece } from "./divide.js";
 import type { StoredChunk } from "./stored-chunk.js";
 
+/** A sync costs as much CPU as a few hundred kilobytes of events, so amounts between these two wait for more. */
+const HEAVY_STREAM = 64 << 10;
+const ENOUGH_FOR_A_SYNC = 640 << 10;
+const LINGER_MS = 3;
+
 /** A piece whose source is waiting for it. */
 export interface Entry {
   readonly piece: Piece;
@@ -24,6 +29,7 @@ export class Slot {
   size: number;
   count: number;
   timer: NodeJS.Timeout | undefined;
+  private stopLingering: (() => void) | undefined;
   private discharged = false;
   private readonly waiting: Entry[] = [];
   private writing: Promise<void> | undefined;
@@ -43,6 +49,7 @@ export class Slot {
     this.count += entry.piece.count;
     this.resize(this.size + entry.piece.bytes.length);
     this.writing ??= this.writeWaiting();
+    if (this.size - this.chunk.size >= ENOUGH_FOR_A_SYNC) this.stopLingering?.();
   }
 
   private resize(size: number): void {
@@ -57,10 +64,9 @@ export class Slot {
   }
 
   private async writeWaiting(): Promise<void> {
-    // Let the rest of this turn's entries join.
-    await undefined;
     const { chunk } = this;
     while (this.waiting.length > 0) {
+      await this.company();
       const entries = this.waiting.splice(0);
       const first = chunk.size === 0;
       try {
@@ -81,6 +87,20 @@ export class Slot {
       for (const { hold } of entries) chunk.vouch(hold);
     }
     this.writing = undefined;
+  }
+
+  /** Lets more entries join the next write: those of this turn, and in a heavy stream those of a short while. */
+  private company(): Promise<void> | undefined {
+    const waitingBytes = this.size - this.chunk.size;
+    const worthWaiting = waitingBytes >= HEAVY_STREAM && waitingBytes < ENOUGH_FOR_A_SYNC;
+    if (!worthWaiting || this.chunk.path === undefined || this.sealing) return undefined;
+    return new Promise((resolve) => {
+      const timer = setTimeout(resolve, LINGER_MS);
+      this.stopLingering = () => {
+        clearTimeout(timer);
+        resolve();
+      };
+    });
   }
 
   /** Brings the totals in line with the chunk after it has changed. */

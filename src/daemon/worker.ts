@@ -9,6 +9,7 @@ import type { Logging } from "./logging.js";
 import type { DaemonOptions } from "./options.js";
 import { openPluginFolders } from "./plugin-folders.js";
 import { setLimits, setUmask } from "./process-settings.js";
+import { tuneForTraffic } from "./runtime.js";
 import { Serial } from "./serial.js";
 import { rewriteSourceOnly, type SourceOnlyPhase } from "./source-only.js";
 
@@ -101,6 +102,7 @@ export class Worker implements WorkerControl {
   async announce(): Promise<void> {
     if (!this.running || this.announced) return;
     this.announced = true;
+    tuneForTraffic();
     this.log.info("fluentd worker is now running", { worker: this.id });
   }
 

@@ -12,6 +12,7 @@ import { ConfigError, describePosition, LimitError, type Position } from "../log
 import type { LogFields, Logger } from "../log/logger.js";
 import type { Context, Emitter, PluginKind, PluginStatus, Timer } from "../plugin/context.js";
 import { currentFlow, withFlow } from "./flow.js";
+import { noteTraffic } from "./reclaim.js";
 import type { Resources } from "./resources.js";
 
 export const ERROR_LABEL = "@ERROR";
@@ -157,7 +158,10 @@ export class PluginContext implements Context, PluginStatus {
   }
 
   emit(batch: Batch): Receipt {
-    if (this.kind === "input") this.countEmit(batch);
+    if (this.kind === "input") {
+      this.countEmit(batch);
+      noteTraffic(batch.bytes.length);
+    }
     const router = this.label(this.outlet.label);
     return this.outlet.patient ? withFlow({ patient: true }, () => router.emit(batch)) : router.emit(batch);
   }

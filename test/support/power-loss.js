@@ -116,6 +116,7 @@ export class FragileDisk {
         const bytes = code ? whole.subarray(0, whole.length >> 1) : whole;
         await handle.write(bytes, 0, bytes.length, position);
         changed({ position, bytes });
+        if (!code && flags & fs.constants.O_DSYNC) await sync();
         if (code) throw Object.assign(new Error(`${code}: injected`), { code });
         return { bytesWritten: bytes.length };
       },

@@ -17,7 +17,9 @@ import type { Track } from "./track.js";
 import type { Tracker } from "./tracker.js";
 
 /** The most that one file gets in a turn. */
-const READ_SIZE = 256 << 10;
+const TURN_SIZE = 256 << 10;
+/** The same when no other file waits: a large batch shares the cost of its sync among more lines. */
+const READ_SIZE = 1 << 20;
 /** Past this many bytes waiting for acceptance, each file gets one small batch at a time. */
 const BACKLOG_LIMIT = 4 << 20;
 /** How long a round may keep the event loop. */
@@ -126,8 +128,11 @@ export class Reader {
   private readSize(file: TailedFile, now: number): number {
     const crowded = this.ledger.unaccepted > BACKLOG_LIMIT;
     if (file.delivery.unaccepted >= (crowded ? 1 : 2) || now < file.pausedUntil) return 0;
-    const steps = crowded ? 1 : Math.ceil((this.settings.read_lines_limit * file.lineLength) / READ_STEP);
-    return Math.min(Math.max(steps, 1) * READ_STEP, READ_SIZE, this.throttle.allowance(file.track, now));
+    const allowance = this.throttle.allowance(file.track, now);
+    if (crowded) return Math.min(READ_STEP, allowance);
+    if (this.ready.size === 0 && !this.context.given("read_lines_limit")) return Math.min(READ_SIZE, allowance);
+    const steps = Math.ceil((this.settings.read_lines_limit * file.lineLength) / READ_STEP);
+    return Math.min(Math.max(steps, 1) * READ_STEP, TURN_SIZE, allowance);
   }
 
   private tryRead(file: TailedFile, size: number, now: number): void {

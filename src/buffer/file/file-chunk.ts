@@ -1,4 +1,4 @@
-import { stat } from "node:fs/promises";
+import { constants, stat } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { crc32 } from "node:zlib";
 import type { Hold } from "../../event/receipt.js";
@@ -6,13 +6,8 @@ import type { ChunkKey, Compression } from "../chunk.js";
 import { disk, fileBlocks, makeFolder, type OpenFile, syncFolder, unlessMissing, writeAll } from "../disk.js";
 import { StoredChunk } from "../stored-chunk.js";
 import type { FileStore } from "./file-store.js";
-import { type Commit, encodeMeta, NOTHING_COMMITTED } from "./meta.js";
+import { type Commit, encodeMeta, NOTHING_COMMITTED, withCommits } from "./meta.js";
 import { repair } from "./repair.js";
-
-/** Unlike `Promise.all`, lets nothing run on after a failure. */
-async function allDone(tasks: (Promise<unknown> | undefined)[]): Promise<void> {
-  for (const result of await Promise.allSettled(tasks)) if (result.status === "rejected") throw result.reason;
-}
 
 export class FileChunk extends StoredChunk {
   declare path: string;
@@ -22,6 +17,7 @@ export class FileChunk extends StoredChunk {
   /** False for a resumed chunk until its content has been checked. */
   verified = true;
   exists = false;
+  private metaTemplate: Buffer | undefined;
   private data: OpenFile | undefined;
   private meta: OpenFile | undefined;
 
@@ -39,21 +35,20 @@ export class FileChunk extends StoredChunk {
   }
 
   metaBytes(slots: readonly (Commit | undefined)[], count: number): Buffer {
-    return encodeMeta({
+    this.metaTemplate ??= encodeMeta({
       id: this.id,
       key: this,
       createdAt: this.createdAt,
-      count,
       compression: this.compression,
-      slots,
     });
+    return withCommits(this.metaTemplate, slots, count);
   }
 
   append(parts: readonly Buffer[], count: number): Promise<void> {
     return this.store.descriptors.lend(this, () => this.commit(parts, count));
   }
 
-  // Data and .meta are synced side by side. If only one arrives, the checksum fails and the older slot counts.
+  // The data is on disk before the .meta claims it, and both are before anyone is told.
   private async commit(parts: readonly Buffer[], added: number): Promise<void> {
     const { sync } = this.store;
     const before = this.slots ?? [];
@@ -69,8 +64,7 @@ export class FileChunk extends StoredChunk {
       const { meta } = this;
       await writeAll(data, parts, this.size);
       if (meta) await writeAll(meta, [this.metaBytes(slots, count)], 0);
-      if (sync)
-        await allDone([data.datasync(), meta?.datasync(), this.exists ? undefined : syncFolder(dirname(this.path))]);
+      if (sync && !this.exists) await syncFolder(dirname(this.path));
     } catch (error) {
       await this.rollBack(before);
       throw error;
@@ -84,7 +78,8 @@ export class FileChunk extends StoredChunk {
 
   private async openFiles(): Promise<OpenFile> {
     const { fileMode, folderMode, sync } = this.store;
-    const flags = this.exists ? "r+" : "w";
+    // O_DSYNC makes a write and its sync one trip to the thread pool.
+    const flags = constants.O_WRONLY | (sync ? constants.O_DSYNC : 0) | (this.exists ? 0 : constants.O_CREAT);
     this.data ??= await unlessMissing(disk.open(this.path, flags, fileMode));
     if (!this.data) {
       // Someone removed the folder.
@@ -112,6 +107,7 @@ export class FileChunk extends StoredChunk {
     const files = [this.data, this.meta];
     this.data = undefined;
     this.meta = undefined;
+    this.metaTemplate = undefined;
     await Promise.allSettled(files.map((file) => file?.close()));
   }
 

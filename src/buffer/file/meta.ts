@@ -2,7 +2,7 @@
 import { crc32 } from "node:zlib";
 import { readValue } from "../../event/codec/read.js";
 import { checkValue, isMap } from "../../event/codec/scan.js";
-import { Writer } from "../../event/codec/writer.js";
+import { packed } from "../../event/codec/writer.js";
 import type { Fields, Value } from "../../event/value.js";
 import { StartError } from "../../log/errors.js";
 import type { ChunkKey, Compression } from "../chunk.js";
@@ -34,14 +34,13 @@ export interface Meta {
   readonly slots?: readonly (Commit | undefined)[];
 }
 
-function packSlot(commit: Commit | undefined): Buffer {
-  const slot = Buffer.alloc(SLOT_SIZE);
-  if (!commit) return slot;
-  slot.writeBigUInt64BE(BigInt(commit.size));
+function writeSlot(slot: Buffer, commit: Commit | undefined): void {
+  slot.fill(0);
+  if (!commit) return;
+  slot.writeUIntBE(commit.size, 2, 6);
   slot.writeUInt32BE(commit.count, 8);
   slot.writeUInt32BE(commit.checksum, 12);
   slot.writeUInt32BE(crc32(slot.subarray(0, 16)), 16);
-  return slot;
 }
 
 function readSlot(slot: Value): Commit | undefined {
@@ -51,27 +50,37 @@ function readSlot(slot: Value): Commit | undefined {
   return { size: Number(slot.readBigUInt64BE()), count: slot.readUInt32BE(8), checksum: slot.readUInt32BE(12) };
 }
 
-const out = new Writer();
+/** Wide enough to be packed as 32 bits, which keeps the place for any value. */
+const PLACEHOLDER = 2 ** 32 - 1;
+/** How far before the end of the file the changing values stand. */
+const FROM_END = { slots: [56, 34], count: 11, modified: 4 };
 
-// Hand-packed, because a library would change the width of a number as it grows.
-function packFixedWidth(name: string, value: number): void {
-  out.packString(name);
-  out.reserve(5);
-  out.bytes[out.length] = 0xce;
-  out.view.setUint32(out.length + 1, value);
-  out.length += 5;
+/** A .meta without its changing values; `withCommits` fills those in. */
+export function encodeMeta({ id, key, createdAt, compression }: Omit<Meta, "count" | "slots">): Buffer {
+  const { timekey, tag, variables } = key;
+  const map = packed({
+    timekey,
+    tag,
+    variables,
+    seq: 0,
+    id: Buffer.from(id, "hex"),
+    c: Math.floor(createdAt),
+    ts_version: FORMAT_VERSION,
+    ts_compress: compression,
+    ts_commits: [Buffer.alloc(SLOT_SIZE), Buffer.alloc(SLOT_SIZE)],
+    s: PLACEHOLDER,
+    m: PLACEHOLDER,
+  });
+  const meta = Buffer.concat([Buffer.of(0xc1, 0, 0, 0, 0, 0), map]);
+  meta.writeUInt32BE(map.length, 2);
+  return meta;
 }
 
-export function encodeMeta({ id, key, createdAt, count, compression, slots = [] }: Meta): Buffer {
-  out.append(Buffer.of(0xc1, 0, 0, 0, 0, 0));
-  const { timekey, tag, variables } = key;
-  const lasting = { timekey, tag, variables, seq: 0, id: Buffer.from(id, "hex"), c: Math.floor(createdAt) };
-  out.pack({ ...lasting, ts_version: FORMAT_VERSION, ts_compress: compression, ts_commits: slots.map(packSlot) });
-  packFixedWidth("s", count);
-  packFixedWidth("m", Date.now() / 1000);
-  out.setCount(6, Object.keys(lasting).length + 5);
-  out.view.setUint32(2, out.length - 6);
-  return out.take();
+export function withCommits(meta: Buffer, slots: readonly (Commit | undefined)[], count: number): Buffer {
+  for (const [i, back] of FROM_END.slots.entries()) writeSlot(meta.subarray(-back, SLOT_SIZE - back), slots[i]);
+  meta.writeUInt32BE(count, meta.length - FROM_END.count);
+  meta.writeUInt32BE(Math.floor(Date.now() / 1000), meta.length - FROM_END.modified);
+  return meta;
 }
 
 /** Undefined when the file is damaged. */

@@ -5,7 +5,7 @@ import { viewOf } from "./view.js";
 const NOTHING = Buffer.alloc(0);
 const NO_VIEW = new DataView(new ArrayBuffer(0));
 /** A writer that grew past this for one large input gives the memory back when it is cleared. */
-const KEPT_CAPACITY = 4 << 20;
+const KEPT_CAPACITY = 8 << 20;
 /** Up to this length a loop beats the call into the runtime. */
 const SHORT_COPY = 160;
 const SHORT_TEXT = 48;

@@ -1,0 +1,13 @@
+// Tunes V8 for a process that starts once and then moves large buffers through a small heap.
+import { setFlagsFromString } from "node:v8";
+
+/** Loading modules would wake the optimizing compiler, whose code and scratch memory then stay resident. */
+export function tuneForStart(): void {
+  setFlagsFromString("--no-turbofan");
+}
+
+export function tuneForTraffic(): void {
+  setFlagsFromString("--turbofan");
+  // On a heap this small, handing work to other threads costs more CPU than the work.
+  setFlagsFromString("--no-parallel-scavenge");
+}
