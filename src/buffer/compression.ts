@@ -14,9 +14,9 @@ export interface ExpansionLimit {
 const OUTPUT_SIZE = 64 << 10;
 
 /** One complete gzip member or zstd frame. They may be concatenated. */
-export async function compress(codec: Codec, bytes: Uint8Array): Promise<Buffer> {
-  if (codec === "zstd") return (await import("./zstd.js")).compressFrame(bytes);
-  return promisify(codec === "gzip" ? zlib.gzip : zlib.deflate)(bytes, { chunkSize: OUTPUT_SIZE });
+export async function compress(codec: Codec, bytes: Uint8Array, level?: number): Promise<Buffer> {
+  if (codec === "zstd") return (await import("./zstd.js")).compressFrame(bytes, level);
+  return promisify(codec === "gzip" ? zlib.gzip : zlib.deflate)(bytes, { chunkSize: OUTPUT_SIZE, level });
 }
 
 /** Each input block is used up before the next is asked for, since sources reuse their buffer. */

@@ -13,12 +13,12 @@ const loadEncoder = async (): Promise<typeof import("@bokuweb/zstd-wasm")> => {
 };
 let encoding: ReturnType<typeof loadEncoder> | undefined;
 
-export async function compressFrame(bytes: Uint8Array): Promise<Buffer> {
+export async function compressFrame(bytes: Uint8Array, level = 3): Promise<Buffer> {
   encoding ??= loadEncoder();
   const { compress } = await encoding;
   // WebAssembly memory never shrinks, so a large input becomes several frames.
   const frames = Array.from({ length: Math.ceil(bytes.length / ENCODER_INPUT_LIMIT) || 1 }, (_, i) =>
-    compress(bytes.subarray(i * ENCODER_INPUT_LIMIT, (i + 1) * ENCODER_INPUT_LIMIT), 3),
+    compress(bytes.subarray(i * ENCODER_INPUT_LIMIT, (i + 1) * ENCODER_INPUT_LIMIT), level),
   );
   return Buffer.concat(frames);
 }

@@ -64,6 +64,7 @@ export class PluginBuilder {
     const { graph } = this;
     const definition = await this.registry.load(kind, element);
     const { buffer } = definition as OutputDefinition;
+    definition.rewrite?.(element);
     rewriteLegacy(element, { params: definition.params, buffer }, this.warn);
     const common = await readParams(element, commonParams, this.scope(place));
     const id = common.id ?? `object:${(++this.unnamed).toString(16)}`;

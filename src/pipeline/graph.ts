@@ -1,6 +1,7 @@
 // Turns a configuration into a checked graph of plugins. Nothing is opened until the graph starts.
 import { childrenNamed, describeElement, type Element } from "../config/element.js";
 import { didYouMean } from "../config/suggest.js";
+import { compileTagPattern } from "../config/tag-pattern.js";
 import type { Batch } from "../event/batch.js";
 import { type Receipt, SETTLED_RECEIPT } from "../event/receipt.js";
 import { ConfigError, describePosition, messageOf } from "../log/errors.js";
@@ -11,7 +12,6 @@ import { type Environment, type GraphState, PluginContext, ROOT_LABEL, type Seat
 import { Graph } from "./lifecycle.js";
 import { Registry, typeOf } from "./registry.js";
 import { type FilterStep, Router } from "./router.js";
-import { compileTagPattern } from "./tag-pattern.js";
 import { directivesOf } from "./workers.js";
 
 export type { Environment, Graph };

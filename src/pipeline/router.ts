@@ -1,3 +1,4 @@
+import type { TagPattern } from "../config/tag-pattern.js";
 import type { Batch } from "../event/batch.js";
 import { BoundedCache } from "../event/bounded-cache.js";
 import { type Hold, OpenReceipt, type Receipt, SETTLED_RECEIPT } from "../event/receipt.js";
@@ -5,7 +6,6 @@ import type { Emitter } from "../plugin/context.js";
 import type { Filter } from "../plugin/define.js";
 import type { PluginContext } from "./context.js";
 import { currentFlow, type Flow, withFlow } from "./flow.js";
-import type { TagPattern } from "./tag-pattern.js";
 import { FilterPassage } from "./transit.js";
 
 const CACHED_ROUTES = 4096;
@@ -19,7 +19,9 @@ export class FilterStep {
   constructor(
     readonly filter: Filter,
     readonly context: PluginContext,
-  ) {}
+  ) {
+    context.gauge("unfinished_tags", () => this.unfinished.size);
+  }
 }
 
 export interface OutputStep extends Emitter {

@@ -1,5 +1,6 @@
 import type { Chunk } from "../buffer/chunk.js";
 import type { Declarations, Values } from "../config/declaration.js";
+import type { Element } from "../config/element.js";
 import type { Batch, EventCursor } from "../event/batch.js";
 import type { BatchBuilder } from "../event/builder.js";
 import type { Writer } from "../event/codec/writer.js";
@@ -92,6 +93,8 @@ export interface Definition<Instance = unknown, D extends Declarations = Declara
   readonly patient?: boolean;
   /** Set when the parameters that it does not declare go to a plugin that it makes with `context.nest`. */
   readonly passesParamsOn?: boolean;
+  /** For inputs, filters and outputs: adds the parameters that others imply, before the section is read. */
+  rewrite?(element: Element): void;
   create(params: Values<D>, context: C): Instance | Promise<Instance>;
 }
 

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { compileTagPattern } from "../../src/pipeline/tag-pattern.js";
+import { compileTagPattern } from "../../src/config/tag-pattern.js";
 
 test.each([
   ["a.*", "a.b a.", "a a.b.c ab"],

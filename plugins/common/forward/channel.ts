@@ -1,5 +1,6 @@
 // A sender's connection: the handshake, messages out, and answers in.
-import { INCOMPLETE, MALFORMED, packed, readValue, type Value, valueText } from "fluentd-ts/plugin";
+import { encode } from "@msgpack/msgpack";
+import { INCOMPLETE, MALFORMED, readValue, type Value, valueText } from "fluentd-ts/plugin";
 import type { Link } from "fluentd-ts/plugin/net";
 import { PackCutter } from "./cutters.js";
 
@@ -70,7 +71,7 @@ export class Channel {
     const salt = newSalt().toString("hex");
     const login = bytesOf(auth).length > 0 ? [username, digestOf(auth, username, password)] : ["", ""];
     const ping = ["PING", selfHostname, salt, digestOf(salt, selfHostname, nonce, sharedKey), ...login];
-    await this.link.write([packed(ping)], timeout);
+    await this.link.write([encode(ping)], timeout);
     const pong = await this.receive(timeout, "its PONG");
     if (!isMessage(pong, "PONG") || pong.length !== 5) throw new ServerFault("invalid format for PONG message");
     const [, admitted, reason, hostname, proof] = pong;

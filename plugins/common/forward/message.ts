@@ -1,4 +1,5 @@
 // A chunk as one PackedForward message. Its bytes go out as they are stored, whenever they can.
+import { encode } from "@msgpack/msgpack";
 import { type Chunk, type Compression, packed, UnrecoverableError } from "fluentd-ts/plugin";
 
 export interface Message {
@@ -45,7 +46,7 @@ export async function messageOfChunk(chunk: Chunk, options?: MessageOptions): Pr
   const head = Buffer.concat([Buffer.of(options ? 0x93 : 0x92), packed(chunk.tag ?? ""), Buffer.of(0xdb, 0, 0, 0, 0)]);
   head.writeUInt32BE(payload.size, head.length - 4);
   const tail = options
-    ? [packed({ size: chunk.count, compressed: options.compress, ...(ackId && { chunk: ackId }) })]
+    ? [encode({ size: chunk.count, compressed: options.compress, ...(ackId && { chunk: ackId }) })]
     : [];
   return {
     ackId,

@@ -1,4 +1,5 @@
 // One client of a Forward input: its handshake, its events, and the acks that it gets in order.
+import { encode } from "@msgpack/msgpack";
 import { type Encodable, ParseError, packed, readValue, toJson, type Value } from "fluentd-ts/plugin";
 import type { Connection, Session } from "fluentd-ts/plugin/net";
 import type { AddedFields } from "./collector.js";
@@ -57,13 +58,13 @@ export class ForwardSession implements Session, MessageListener {
 
   private greet(challenge: Challenge): void {
     const { connection } = this;
-    connection.write(packed(challenge.helo));
+    connection.write(Buffer.from(encode(challenge.helo)));
     const expire = (): void => this.abandon(new Error("no PING came in time"));
     this.handshakeTimer = setTimeout(expire, HANDSHAKE_MS).unref();
     this.handshake = (ping) => {
       const { admitted, pong } = challenge.answer(ping);
       clearTimeout(this.handshakeTimer);
-      this.send(packed(pong));
+      this.send(Buffer.from(encode(pong)));
       this.handshake = admitted ? undefined : () => {};
       if (!admitted) connection.close();
     };
