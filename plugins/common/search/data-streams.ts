@@ -99,10 +99,7 @@ export class DataStreams implements Destination {
         editor.begin(event);
         // Fluentd's Elasticsearch plugin leaves a record's own timestamp alone; the other one rewrites it.
         if (isElastic) editor.addTag();
-        if (!isElastic || !editor.hasTimestamp()) {
-          editor.readTime(event);
-          time.stamp(draft);
-        }
+        if (!isElastic || !editor.hasTimestamp()) time.stamp(draft, editor.readTime(event) !== "timestamp");
         if (!isElastic) editor.addTag();
         out.append(CREATE);
         id?.write(draft, out);

@@ -66,7 +66,7 @@ export class IndexEncoder implements Encoder {
     if (settings.logstash_format || settings.include_timestamp) {
       const source = editor.readTime(event);
       const stamps = source === "nowhere" || (source === "time_key" && !settings.time_key_exclude_timestamp);
-      if (stamps) editor.time.stamp(draft);
+      if (stamps) editor.time.stamp(draft, true);
     }
     const index = this.chooseIndex();
     editor.addTag();
