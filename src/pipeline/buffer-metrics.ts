@@ -1,4 +1,5 @@
 import type { ChunkBuffer } from "../buffer/buffer.js";
+import { memoryLimit, memoryPressure, memoryUsers } from "../buffer/memory-budget.js";
 import type { Slot } from "../buffer/slot.js";
 import { messageOf } from "../log/errors.js";
 import type { Context } from "../plugin/context.js";
@@ -16,6 +17,8 @@ export function publishBuffer(buffer: ChunkBuffer, limit: number, context: Conte
     slots.reduce((age, { chunk }) => Math.max(age, Date.now() / 1000 - chunk.createdAt), 0);
   // Waiting for the next retry is not work: a dead destination must not look like a stuck output.
   const resting = (): boolean => queue.taken.size === 0 && (flusher.retry?.nextTime ?? 0) > Date.now() / 1000;
+  const overBudget = (): boolean =>
+    memoryUsers.has(buffer) && memoryPressure(buffer, memoryLimit(context.system)) === "full";
 
   context.gauge("buffer_stage_length", () => queue.staged.size);
   context.gauge("buffer_stage_byte_size", () => sizeOf(queue.staged.values()));
@@ -29,7 +32,7 @@ export function publishBuffer(buffer: ChunkBuffer, limit: number, context: Conte
   context.gauge("buffer_oldest_chunk_age", () => ageOfOldest(all()));
   context.gauge("buffer_blocked_batches", () => buffer.blockedCount);
   context.gauge("buffer_due_chunks", () => (flusher.idle || resting() ? 0 : queue.queued.length + queue.taken.size));
-  context.gauge("buffer_full", () => Number(buffer.size >= limit || buffer.blockedCount > 0));
+  context.gauge("buffer_full", () => Number(buffer.size >= limit || buffer.blockedCount > 0 || overBudget()));
   context.describe("buffer_timekeys", timekeys);
   context.describe("retry", () => {
     const { retry, lastError } = flusher;

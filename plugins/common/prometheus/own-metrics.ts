@@ -13,8 +13,8 @@ const LIMITS = new Map([
   ["staged_chunks_limit_count", "staged_chunks_limit"],
   ["overflow_count", "buffer_space"],
 ]);
-/** Events that pass a limit are dropped under the name of its parameter. */
-const LIMIT_PARAMETER = /^max_|_limit(_|$)/;
+/** The reasons for a drop that are limits. Most are the name of the limit's parameter. */
+const LIMIT_REASON = /^max_|_limit(_|$)|^(too_large|backlog|concat_overflow)$/;
 
 const limitOf = (counter: string): string | undefined => LIMITS.get(counter) ?? /^(.+)_refusals$/.exec(counter)?.[1];
 
@@ -59,7 +59,7 @@ const COUNTERS = new Set([
 export const isCounter = (name: string): boolean => COUNTERS.has(name) || limitOf(name) !== undefined;
 
 function refusalsOf({ metrics, dropped }: PluginSnapshot): [string, number][] {
-  const refusals = new Map(Object.entries(dropped).filter(([reason]) => LIMIT_PARAMETER.test(reason)));
+  const refusals = new Map(Object.entries(dropped).filter(([reason]) => LIMIT_REASON.test(reason)));
   for (const [name, count] of Object.entries(metrics)) {
     const limit = limitOf(name);
     // A plugin may report one refusal in both ways.

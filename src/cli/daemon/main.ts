@@ -1,9 +1,10 @@
 import { readFileSync } from "node:fs";
+import { FLUENTD_VERSION } from "../../config/fluentd-version.js";
 import { Daemon } from "../../daemon/daemon.js";
 import { Logging } from "../../daemon/logging.js";
 import { takeHandover } from "../../daemon/options.js";
 import { exitOnSignals } from "../../daemon/signals.js";
-import { FLUENTD_VERSION, VERSION } from "../../daemon/version.js";
+import { VERSION } from "../../daemon/version.js";
 import { messageOf } from "../../log/errors.js";
 import { type Command, readCommand, usage } from "./flags.js";
 

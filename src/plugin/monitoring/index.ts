@@ -2,6 +2,9 @@
 import type { Element } from "../../config/element.js";
 import { maskedValue } from "../../config/secrets.js";
 
+export { FLUENTD_VERSION } from "../../config/fluentd-version.js";
+export { compileTagPattern } from "../../config/tag-pattern.js";
+
 /** The parameters that a section sets, with their secrets masked. */
 export const shownParams = ({ attributes }: Element): Record<string, string | null> =>
   Object.fromEntries(
