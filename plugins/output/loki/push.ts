@@ -14,7 +14,7 @@ interface Stream {
 
 export class Push {
   count = 0;
-  /** Bytes of the body, or a few more. */
+  /** Bytes of the body and of the keys that find its streams. */
   size = ENVELOPE;
   /** Entries as JSON, each followed by a comma; `offsets` has their bounds. */
   private readonly text = new Writer();
@@ -74,6 +74,7 @@ export class Push {
     const stream = this.streams.get(identity) ?? { head: Buffer.from(`{"stream":${json},"values":[`), entries: [] };
     this.streams.set(identity, stream);
     this.byKey.set(key, stream);
+    this.size += key.length;
     return stream;
   }
 
