@@ -33,6 +33,8 @@ export class ChunkBuffer implements SlotOwner {
   readonly flusher: Flusher;
   /** Bytes in all chunks, committed or about to be. */
   size = 0;
+  /** When a write last found the disk full, by `performance.now()`. */
+  diskFullAt = -Infinity;
   /** Entries that wait for room, oldest first. */
   private blocked: Entry[] = [];
   private diskError: unknown;
@@ -219,6 +221,7 @@ export class ChunkBuffer implements SlotOwner {
     if (isExhaustion(error)) {
       // Delivering is the only way to free space.
       this.diskError = error;
+      this.diskFullAt = performance.now();
       this.recheckLater();
       const oldest = settings.overflow_action === "drop_oldest_chunk" && this.queue.take();
       if (oldest) this.dropChunk(oldest);

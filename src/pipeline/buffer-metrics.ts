@@ -4,6 +4,9 @@ import type { Slot } from "../buffer/slot.js";
 import { messageOf } from "../log/errors.js";
 import type { Context } from "../plugin/context.js";
 
+/** Only a write can tell that a disk has room again, and a daemon that is not ready gets none. */
+const DISK_FULL_MS = 15_000;
+
 const sizeOf = (slots: Iterable<Slot>): number => Array.from(slots).reduce((sum, slot) => sum + slot.size, 0);
 
 /** Shows a buffer to monitoring, under Fluentd's names where it has them. */
@@ -19,6 +22,7 @@ export function publishBuffer(buffer: ChunkBuffer, limit: number, context: Conte
   const resting = (): boolean => queue.taken.size === 0 && (flusher.retry?.nextTime ?? 0) > Date.now() / 1000;
   const overBudget = (): boolean =>
     memoryUsers.has(buffer) && memoryPressure(buffer, memoryLimit(context.system)) === "full";
+  const diskFull = (): boolean => performance.now() - buffer.diskFullAt < DISK_FULL_MS;
 
   context.gauge("buffer_stage_length", () => queue.staged.size);
   context.gauge("buffer_stage_byte_size", () => sizeOf(queue.staged.values()));
@@ -32,7 +36,9 @@ export function publishBuffer(buffer: ChunkBuffer, limit: number, context: Conte
   context.gauge("buffer_oldest_chunk_age", () => ageOfOldest(all()));
   context.gauge("buffer_blocked_batches", () => buffer.blockedCount);
   context.gauge("buffer_due_chunks", () => (flusher.idle || resting() ? 0 : queue.queued.length + queue.taken.size));
-  context.gauge("buffer_full", () => Number(buffer.size >= limit || buffer.blockedCount > 0 || overBudget()));
+  context.gauge("buffer_full", () =>
+    Number(buffer.size >= limit || buffer.blockedCount > 0 || overBudget() || diskFull()),
+  );
   context.describe("buffer_timekeys", timekeys);
   context.describe("retry", () => {
     const { retry, lastError } = flusher;

@@ -1,8 +1,9 @@
 import net from "node:net";
 import { expect, test } from "vitest";
 import { send, workerPids } from "../daemon/support.js";
-import { eventually, freePort, run } from "../support/daemon.js";
+import { eventually, freePort, run, scratch } from "../support/daemon.js";
 import { probe } from "../support/graph.js";
+import { FragileDisk } from "../support/power-loss.js";
 import { get, metric, monitored, samples, server } from "./support.js";
 
 const params = "stall_timeout 0.3";
@@ -25,6 +26,15 @@ test("with a dead destination and a full buffer it is alive but not ready, until
 test("a buffer that has used up memory_buffer_limit is not ready either", async () => {
   const rig = await monitored(probe("flush_thread_count 0"), { system: { memory_buffer_limit: 10_000 } });
   await rig.send("a", [{ message: "x".repeat(9000) }]).accepted;
+  expect(await statuses(rig)).toEqual([200, 503]);
+});
+
+test("nor is one whose disk is full", async () => {
+  const dir = scratch();
+  const disk = new FragileDisk(dir);
+  const rig = await monitored(probe("@type file"), { dir });
+  disk.failure = "ENOSPC";
+  await expect(rig.send("a", [{}]).accepted).rejects.toThrow("cannot be written");
   expect(await statuses(rig)).toEqual([200, 503]);
 });
 
