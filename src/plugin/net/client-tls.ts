@@ -28,6 +28,8 @@ export interface ClientTlsOptions {
   /** Whether a trusted intermediate CA is enough, without its root. */
   readonly partialChain?: boolean;
   readonly certPath?: string;
+  /** A file of intermediate certificates to send after those of `certPath`. */
+  readonly certChainPath?: string;
   readonly privateKeyPath?: string;
   readonly privateKeyPassphrase?: string;
 }
@@ -55,7 +57,8 @@ async function makeContext(options: ClientTlsOptions): Promise<SecureContext> {
     const extra = process.env.NODE_EXTRA_CA_CERTS;
     if (extra && existsSync(extra)) ca.push(readCertificates(extra));
   }
-  const cert = certPath && readCertificates(certPath);
+  const cert =
+    certPath && [certPath, options.certChainPath].map((path) => (path ? readCertificates(path) : "")).join("\n");
   const key = privateKeyPath && keyText(await readPrivateKey(privateKeyPath, options.privateKeyPassphrase));
   try {
     return createSecureContext({
@@ -81,7 +84,9 @@ export async function clientTls(options: ClientTlsOptions, log: Logger): Promise
   const { certPath, privateKeyPath, caPaths = [], verifyHostname = true } = options;
   if (!certPath !== !privateKeyPath) throw new ConfigError("a client certificate and its key must be set together");
   const { checkServerIdentity } = await import("node:tls");
-  const current = await followFiles([certPath, privateKeyPath, ...caPaths], () => makeContext(options));
+  const current = await followFiles([certPath, options.certChainPath, privateKeyPath, ...caPaths], () =>
+    makeContext(options),
+  );
   return {
     optionsFor: async (name) => ({
       secureContext: await current(log),
