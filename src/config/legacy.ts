@@ -95,6 +95,7 @@ class Rewrite {
 
   run(): void {
     const overruled: Rule[] = [];
+    const interval = this.flat("flush_interval");
     for (const rule of rulesFor(this.element, this.target)) {
       const [written] = childrenNamed(this.element, rule.section);
       if (written) overruled.push(rule);
@@ -105,6 +106,7 @@ class Rewrite {
         );
       if (!written && this.flatNames(rule).length > 0) this.convert(rule);
     }
+    if (interval) this.flushSlicesEarly(interval);
     this.reportIdleTimeFormat();
     this.removeUsed();
     for (const rule of overruled) this.reportOverruled(rule);
@@ -157,6 +159,14 @@ class Rewrite {
     });
     if (rule.section === "parse") expandRegexpType(section);
     this.element.children.push(section);
+  }
+
+  /** A flat `flush_interval` turns on flushing by interval for time slices too, even beside a `<buffer>`. */
+  private flushSlicesEarly({ position }: Attribute): void {
+    const [buffer] = childrenNamed(this.element, "buffer");
+    if (!buffer || buffer.attributes.has("flush_mode")) return;
+    const keys = buffer.argument ? buffer.argument.split(/[\s,]+/) : this.target.buffer?.keys;
+    if (keys?.includes("time")) buffer.attributes.set("flush_mode", { value: "interval", position, implied: true });
   }
 
   private reportIdleTimeFormat(): void {
