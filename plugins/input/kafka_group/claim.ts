@@ -37,8 +37,9 @@ export class Claim {
   /** Moves on to `end`, which is safe once these receipts and all earlier ones are. If one fails, it goes back. */
   advance(end: number, receipts: readonly Receipt[], onFailure: (error: unknown) => void): void {
     const { era } = this;
-    const stretch = { end, safe: false };
-    this.position = end;
+    // After a change of leader, an older fetch may be answered last.
+    this.position = Math.max(this.position, end);
+    const stretch = { end: this.position, safe: false };
     this.unsafe.push(stretch);
     Promise.all(receipts.map((receipt) => receipt.safe)).then(
       () => {

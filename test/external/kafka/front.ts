@@ -1,5 +1,6 @@
 // Stands before each broker of the mock cluster, to add what that lacks: faults, TLS and SASL.
 import net from "node:net";
+import { setTimeout as delay } from "node:timers/promises";
 import tls from "node:tls";
 import { onTestFinished } from "vitest";
 import { authentication } from "./sasl.js";
@@ -117,6 +118,8 @@ export async function frontOf(cluster: { ports: number[] }, options: { tls?: tls
       if (api === API.commit) noteCommit(body, answer);
       answer &&= front.edit(api, answer);
       if (answer) client.write(sized(Buffer.concat([head.subarray(4, 8), answer])));
+      // Like a broker, it reads nothing meanwhile.
+      if (api === API.produce && front.throttle) await delay(front.throttle);
     }
   }
 

@@ -1,4 +1,5 @@
-import { expect, test } from "vitest";
+import { spawn } from "node:child_process";
+import { expect, onTestFinished, test } from "vitest";
 import { run } from "../../support/daemon.js";
 import { CAPTURE, QUICK_BUFFER, source } from "./agents.js";
 import { API, frontOf } from "./front.js";
@@ -88,6 +89,38 @@ test("what a member holds unsafe at a rebalance is read again by the new owner o
   expect(numbersOf(written(holder))).toEqual(numbersOf(numbered(200)));
 });
 
+test("it shares a group with librdkafka", async () => {
+  const { cluster, add } = await setUp();
+  await add(10);
+  const settings = [
+    "partition.assignment.strategy=roundrobin",
+    "session.timeout.ms=6000",
+    "auto.offset.reset=earliest",
+  ];
+  const daemon = await run(source(cluster.brokers, QUICK) + CAPTURE);
+  await daemon.records(40);
+  const peer = spawn("kcat", [
+    "-b",
+    cluster.brokers,
+    ...settings.flatMap((each) => ["-X", each]),
+    "-uG",
+    "aggregators",
+    "logs",
+  ]);
+  onTestFinished(() => void peer.kill("SIGKILL"));
+  let heard = "";
+  peer.stdout.on("data", (text) => (heard += text));
+  await daemon.logged(/partitions="logs\/\d,logs\/\d"/);
+  await add(10);
+  const theirs = () =>
+    heard
+      .split("\n")
+      .slice(0, -1)
+      .map((line) => JSON.parse(line));
+  await daemon.wait(() => theirs().length >= 20 && written(daemon).length >= 60, "both shares");
+  expect(numbersOf([...written(daemon), ...theirs()])).toEqual(numbersOf(numbered(80)));
+});
+
 test("an outage and a damaged fetch lose and repeat nothing", async () => {
   const { front, add } = await setUp();
   await add(50);
@@ -119,6 +152,22 @@ test("a full buffer holds its partitions back, while another topic flows", async
   await daemon.records(1);
   outlet.down = false;
   expect(numbersOf(payloads(await cluster.messages("copy", 1200)))).toEqual(numbersOf(numbered(1200)));
+});
+
+test("when retention has deleted unread messages, that is reported and the rest is read", async () => {
+  const { cluster, front, add } = await setUp();
+  await add(1);
+  const daemon = await run(source(front.brokers, `${QUICK}\nretry_wait_seconds 1`) + CAPTURE);
+  await daemon.wait(() => total(front) === 4, "the first commit");
+  front.cut();
+  // The mock keeps 5 MB of a partition.
+  const large = numbered(8, 4).map(({ n }) => ({ n, text: "x".repeat(900_000) }));
+  await cluster.produce("logs", jsonLines(large), "-p0");
+  front.down = false;
+  await daemon.wait(() => total(front) === 12, "the last commit");
+  expect(daemon.output).toMatch(/deleted messages before they were read.*logs\/0/);
+  const kept = payloads(await cluster.read("logs"));
+  expect(distinct(daemon)).toEqual([0, ...numbersOf(kept)]);
 });
 
 test("without start_from_beginning the start is committed before anything is read", async () => {

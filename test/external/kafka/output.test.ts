@@ -98,6 +98,33 @@ test("each output formats values as in Fluentd", async () => {
     expect(await cluster.messages(`t${i}`, 1)).toMatchObject([{ payload }]);
 });
 
+test("the empty values of the official DaemonSet lose nothing", async () => {
+  const cluster = await mockCluster(1);
+  const names = ["default_topic", "default_partition_key", "ack_timeout", "compression_codec", "max_send_limit_bytes"];
+  const params = names.map((name) => `${name} ""`).join("\n");
+  const daemon = await producer(match(output(cluster.brokers, params, { keys: "topic,tag" })), numbered(20));
+  expect(await cluster.messages("app", 20)).toMatchObject(numbered(20).map(() => ({ partition: 0 })));
+  expect(daemon.output).toContain("all in one partition");
+});
+
+test("concurrent flushes do not mix their messages up", async () => {
+  const cluster = await mockCluster();
+  const buffer = "flush_thread_count 4\nchunk_limit_records 500";
+  const stores = ["topic a\nidempotent true", "topic b\nmax_enqueue_bytes_per_second 100k"].map((params) =>
+    output(cluster.brokers, `${params}\nmax_request_size 2k`, { type: "rdkafka2" }).replace(
+      "</buffer>",
+      `${buffer}\n</buffer>`,
+    ),
+  );
+  const records = numbered(4000).map(({ n }) => ({ n, message_key: `k${n}` }));
+  await producer(match(...stores), records);
+  for (const topic of ["a", "b"]) {
+    const messages = await cluster.messages(topic, 4000);
+    expect(numbersOf(payloads(messages))).toEqual(numbersOf(records));
+    expect(messages.filter(({ key, payload }) => key !== JSON.parse(payload).message_key)).toEqual([]);
+  }
+});
+
 test("kafka_buffered sends each record to its own topic, with v0.12 buffer parameters", async () => {
   const cluster = await mockCluster();
   const store = `@type kafka_buffered\nbrokers ${cluster.brokers}\nflush_interval 0.1s\nbuffer_type file\nbuffer_path buffer\nmax_send_limit_bytes 50`;

@@ -2,7 +2,7 @@
 import { createHash, createHmac, pbkdf2Sync, randomBytes } from "node:crypto";
 
 export const USER = "agent";
-export const SECRET = "open-sesame";
+export const SECRET = "open=ses,ame";
 
 function* scram(hash: string, first: string) {
   const hmac = (key: Buffer, data: string) => createHmac(hash, key).update(data).digest();

@@ -5,6 +5,7 @@ import {
   field,
   integer,
   oneOf,
+  paramType,
   rawSections,
   size,
   string,
@@ -16,12 +17,19 @@ import { injectSection } from "fluentd-ts/plugin/fields";
 import { crc32, murmur2 } from "../client/hashes.js";
 import type { MessageOptions } from "./message.js";
 
+// The official DaemonSet writes an empty value for each variable that is not set.
+const topicName = paramType("string", (text) => text || undefined);
+const defaultKey = paramType("string", (text, reading) => {
+  if (text === "") reading.doubt("an empty key is hashed like any other, which puts its events all in one partition");
+  return text;
+});
+
 /** Of every Kafka output. */
 export const producerParams = {
   topic_key: string({ default: "topic", doc: "The field that names the topic." }),
-  default_topic: string({ optional: true, doc: "The topic of events that name none; without it, the tag is used." }),
+  default_topic: topicName({ optional: true, doc: "The topic of events that name none; without it, the tag is used." }),
   message_key_key: string({ default: "message_key", doc: "The field that holds the message's key." }),
-  default_message_key: string({ optional: true, doc: "The key of events without that field." }),
+  default_message_key: defaultKey({ optional: true, doc: "The key of events without that field." }),
   partition_key: string({ default: "partition", doc: "The field that holds the number of the partition." }),
   default_partition: integer({ optional: true, min: -1, doc: "The partition of events without that field." }),
   exclude_topic_key: boolean({ default: false, doc: "Whether the topic's field is left out of the message." }),
@@ -35,14 +43,17 @@ export const producerParams = {
     max: 1,
     doc: "Who must have a message before it counts as sent: all in-sync replicas (-1), the leader (1) or nobody (0).",
   }),
-  ack_timeout: duration({ default: 5, min: 0, doc: "How long a leader may wait for its replicas." }),
+  ack_timeout: duration({ default: 5, min: 0, doc: "How long a leader may wait for its replicas; 0 means 5 s." }),
   max_send_retries: integer({ default: 2, min: 0, doc: "How often a batch is sent again before the flush fails." }),
   idempotent: boolean({
     default: false,
     doc: "Whether brokers can recognise batches that `max_send_retries` repeats.",
   }),
   max_request_size: size({ default: 1_000_000, min: 1, doc: "How many bytes of messages are sent at a time." }),
-  max_send_limit_bytes: size({ optional: true, doc: "The size past which a formatted event is dropped." }),
+  max_send_limit_bytes: size({
+    optional: true,
+    doc: "The size past which a formatted event is dropped; 0 is no limit.",
+  }),
   discard_kafka_delivery_failed: boolean({
     default: false,
     doc: "Whether events that a flush could not deliver are dropped, not retried.",
@@ -53,7 +64,7 @@ export const producerParams = {
 /** Of the outputs that are built on ruby-kafka in Fluentd. */
 export const partitionKeyParams = {
   partition_key_key: string({ default: "partition_key", doc: "The field whose hash picks the partition." }),
-  default_partition_key: string({ optional: true, doc: "What is hashed for events without that field." }),
+  default_partition_key: defaultKey({ optional: true, doc: "What is hashed for events without that field." }),
   exclude_partition_key: boolean({ default: false, doc: "Whether that field is left out of the message." }),
   partitioner_hash_function: oneOf(["crc32", "murmur2"], {
     default: "crc32",
@@ -68,7 +79,7 @@ export const partitionKeyParams = {
 
 /** Of kafka2 and rdkafka2. */
 export const chunkTopicParams = {
-  topic: string({ optional: true, doc: "The topic, with placeholders for chunk keys; it overrides `topic_key`." }),
+  topic: topicName({ optional: true, doc: "The topic, with placeholders for chunk keys; it overrides `topic_key`." }),
   use_default_for_unknown_topic: boolean({
     default: false,
     doc: "Whether events for a topic that does not exist go to `default_topic`.",
