@@ -10,7 +10,9 @@ export default defineOutput({
     return {
       async write(chunk) {
         for await (const { tag, count, bytes } of chunk.batches()) {
-          await context.emit(new Batch(tag, count, Buffer.from(bytes))).accepted;
+          const receipt = context.emit(new Batch(tag, count, Buffer.from(bytes)));
+          await receipt.accepted;
+          chunk.handOver(receipt);
         }
       },
     };

@@ -37,6 +37,7 @@ export class ChunkBuffer implements SlotOwner {
   diskFullAt = -Infinity;
   /** Entries that wait for room, oldest first. */
   private blocked: Entry[] = [];
+  private readonly removals = new Set<Promise<void>>();
   private diskError: unknown;
   private recheck: NodeJS.Timeout | undefined;
   private stopping = false;
@@ -238,15 +239,27 @@ export class ChunkBuffer implements SlotOwner {
     slot.discharge();
     this.queue.forget(slot);
     await slot.settled();
-    try {
-      await slot.chunk.remove();
-    } catch (error) {
-      this.parts.host.log.error("could not delete a chunk; it is sent again after a restart", {
-        path: slot.chunk.path,
-        error,
-      });
-    }
+    const { chunk } = slot;
+    if (chunk.successors.length === 0) await this.remove(chunk);
+    else
+      Promise.all(chunk.successors.map(({ safe }) => safe)).then(
+        () => this.remove(chunk),
+        (loss) => this.remove(chunk, loss),
+      );
     this.admitBlocked();
+  }
+
+  private remove(chunk: StoredChunk, loss?: Error): Promise<void> {
+    const removal = Promise.resolve(chunk.remove(loss))
+      .catch((error) =>
+        this.parts.host.log.error("could not delete a chunk; it is sent again after a restart", {
+          path: chunk.path,
+          error,
+        }),
+      )
+      .finally(() => this.removals.delete(removal));
+    this.removals.add(removal);
+    return removal;
   }
 
   /** Queues everything and tries it now, as SIGUSR1 asks. */
@@ -278,6 +291,9 @@ export class ChunkBuffer implements SlotOwner {
     flusher.cancel();
     await flusher.whenIdle();
     await Promise.all([...queue.staged.values(), ...queue.queued].map((slot) => slot.settled()));
+    // The last deliveries of other buffers may just have made chunks of this one safe.
+    await new Promise(setImmediate);
+    await Promise.all(this.removals);
     memoryUsers.delete(this);
     const chunksOf = (slots: Iterable<Slot>): StoredChunk[] => Array.from(slots, (slot) => slot.chunk);
     await this.parts.store.close({ staged: chunksOf(queue.staged.values()), queued: chunksOf(queue.queued) });

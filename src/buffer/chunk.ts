@@ -1,4 +1,5 @@
 import type { Batch } from "../event/batch.js";
+import type { Receipt } from "../event/receipt.js";
 import type { Value } from "../event/value.js";
 
 export type Compression = "text" | "gzip" | "zstd";
@@ -29,6 +30,8 @@ export interface Chunk extends ChunkKey {
   read(): Promise<Buffer>;
   /** The events of a chunk whose output has no `format`. A batch is overwritten when the next is asked for. */
   batches(): AsyncIterable<Batch>;
+  /** For events that `write` emits again: the chunk counts as safe, and is deleted, only once they are safe. */
+  handOver(receipt: Receipt): void;
 }
 
 export interface TemplateOptions {

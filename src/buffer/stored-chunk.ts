@@ -1,7 +1,7 @@
 import { Batch } from "../event/batch.js";
 import { checkValue, INCOMPLETE, isMap, scanValue } from "../event/codec/scan.js";
 import { Writer } from "../event/codec/writer.js";
-import type { Hold } from "../event/receipt.js";
+import type { Hold, Receipt } from "../event/receipt.js";
 import type { Value } from "../event/value.js";
 import { ParseError, UnrecoverableError } from "../log/errors.js";
 import type { Chunk, ChunkKey, Compression } from "./chunk.js";
@@ -32,6 +32,8 @@ export abstract class StoredChunk implements Chunk {
   size = 0;
   /** The chunk's file, if it has one. */
   path: string | undefined;
+  /** The receipts given to `handOver`. */
+  readonly successors: Receipt[] = [];
 
   constructor(
     readonly id: string,
@@ -53,9 +55,13 @@ export abstract class StoredChunk implements Chunk {
   abstract seal(): void | Promise<void>;
   /** Before a delivery: cuts a resumed chunk back to what is whole, which may be nothing. */
   abstract verify(): void | Promise<void>;
-  /** Deletes the chunk. With `loss`, its events are not safe and their sources must keep them. */
+  /** Deletes the chunk. With `loss`, its events are not safe: a file stays, and else their sources must keep them. */
   abstract remove(loss?: Error): void | Promise<void>;
   abstract storedBlocks(): AsyncIterable<Buffer>;
+
+  handOver(receipt: Receipt): void {
+    this.successors.push(receipt);
+  }
 
   async *blocks(): AsyncIterable<Buffer> {
     try {

@@ -1,6 +1,6 @@
 import fs from "node:fs";
 import { describe, expect, onTestFinished, test } from "vitest";
-import { scratch } from "../support/daemon.js";
+import { eventually, scratch } from "../support/daemon.js";
 import { probe, Rig } from "../support/graph.js";
 
 const AT_ONCE = "flush_mode immediate";
@@ -72,6 +72,20 @@ test("a stop flushes through a buffer that feeds another", async () => {
   rig.send("a", [{ n: 1 }]);
   await rig.stop();
   expect(rig.delivered).toEqual([{ n: 1 }]);
+});
+
+test("a chunk that feeds a memory buffer stays on disk until that has delivered", async () => {
+  const first =
+    "<match **>\n@type buffer\n@label @B\n<buffer>\npath DIR/buf\nflush_mode immediate\n</buffer>\n</match>";
+  const rig = await started(`<label @B>\n${probe("")}</label>\n${first}`);
+  const chunkFiles = () => fs.readdirSync(`${rig.dir}/buf`).filter((name) => name.endsWith(".log"));
+  rig.send("a", [{ n: 1 }]);
+  await eventually(() =>
+    rig.graph.plugins().some((plugin) => plugin.type === "buffer" && plugin.metrics().buffer_queue_length === 0),
+  );
+  expect(chunkFiles()).toHaveLength(1);
+  await rig.stop();
+  expect([rig.delivered, chunkFiles()]).toEqual([[{ n: 1 }], []]);
 });
 
 describe("a configuration is refused with file, line and advice", () => {

@@ -61,7 +61,7 @@ export class Delivery {
 
   constructor(private readonly pass: Pass) {
     const { settings, context, chunk, progress } = pass;
-    this.diversions = new Diversions(settings, context, chunk.tag ?? context.type, (positions) => {
+    this.diversions = new Diversions(settings, context, chunk, (positions) => {
       for (const position of positions) progress.settle(position);
     });
   }

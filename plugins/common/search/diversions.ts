@@ -1,6 +1,13 @@
 // Events of a chunk that go elsewhere than into the cluster.
 import { once } from "node:events";
-import { BatchBuilder, type EventCursor, type OutputContext, type Receipt, type Value } from "fluentd-ts/plugin";
+import {
+  BatchBuilder,
+  type Chunk,
+  type EventCursor,
+  type OutputContext,
+  type Receipt,
+  type Value,
+} from "fluentd-ts/plugin";
 import type { Settings } from "./params.js";
 
 interface Group {
@@ -13,11 +20,12 @@ interface Group {
 /** The buffer that has no room may be this output's own, which only the end of this flush can free. */
 const PATIENCE_MS = 10_000;
 
-async function accepted(receipt: Receipt): Promise<void> {
+async function handOver(chunk: Chunk, receipt: Receipt): Promise<void> {
   const tooLong = once(AbortSignal.timeout(PATIENCE_MS), "abort").then(() => {
     throw new Error("the route of the failed events has no room for them");
   });
   await Promise.race([receipt.accepted, tooLong]);
+  chunk.handOver(receipt);
 }
 
 const newGroup = (error?: unknown): Group => ({ events: new BatchBuilder(), positions: [], error });
@@ -39,10 +47,14 @@ export class Diversions {
   constructor(
     private readonly settings: Settings,
     private readonly context: OutputContext,
-    private readonly tag: string,
+    private readonly chunk: Chunk,
     /** Told of the places of events that need no more care. */
     private readonly settle: (positions: readonly number[]) => void,
   ) {}
+
+  private get tag(): string {
+    return this.chunk.tag ?? this.context.type;
+  }
 
   /** Events of one `kind` share the error of the first. */
   reject(event: EventCursor, position: number, kind: string, error: () => unknown): void {
@@ -86,12 +98,12 @@ export class Diversions {
       if (settings.emit_error_label_event === false) {
         context.drop(positions.length, "rejected", "dropped rejected events", { tag, error });
       } else {
-        await accepted(context.emitError(events.finish(tag), error));
+        await handOver(this.chunk, context.emitError(events.finish(tag), error));
       }
       this.settle(positions);
     }
     if (retagged.positions.length === 0) return;
-    await accepted(context.emit(retagged.events.finish(settings.retry_tag ?? tag)));
+    await handOver(this.chunk, context.emit(retagged.events.finish(settings.retry_tag ?? tag)));
     this.settle(retagged.positions);
   }
 

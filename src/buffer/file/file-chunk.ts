@@ -141,9 +141,9 @@ export class FileChunk extends StoredChunk {
     this.verified = true;
   }
 
-  async remove(): Promise<void> {
+  async remove(loss?: Error): Promise<void> {
     await this.store.descriptors.retire(this);
-    await this.unlinkFiles();
+    if (!loss) await this.unlinkFiles();
   }
 
   private async unlinkFiles(): Promise<void> {
