@@ -8,5 +8,8 @@ export default defineFormatter({
     ...lineParams,
     json_parser: string({ default: "oj", doc: "Fluentd's choice of library.", ignored: "there is one JSON writer" }),
   },
-  create: (params) => lineFormatter(params, (event, out) => packToJson(event.bytes, event.record, out)),
+  create: (params) =>
+    lineFormatter(params, (event, out) => {
+      event.end = packToJson(event.bytes, event.record, out);
+    }),
 });

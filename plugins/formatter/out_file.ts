@@ -29,7 +29,7 @@ export default defineFormatter({
           out.append(tagBytes(event.tag));
           out.byte(delimiter);
         }
-        packToJson(event.bytes, event.record, out);
+        event.end = packToJson(event.bytes, event.record, out);
         endLine(params.newline, out);
       },
     };

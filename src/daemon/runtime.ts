@@ -6,6 +6,11 @@ export function tuneForStart(): void {
   setFlagsFromString("--no-turbofan");
 }
 
+/** Events that wait for a flush survive young collections, which would make V8 grow that space to 32 MiB. */
+export function freezeYoungSpace(): void {
+  setFlagsFromString("--semi-space-growth-factor=1");
+}
+
 export function tuneForTraffic(): void {
   setFlagsFromString("--turbofan");
   // On a heap this small, handing work to other threads costs more CPU than the work.

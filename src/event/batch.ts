@@ -26,19 +26,30 @@ export class Batch {
 
 /** One event of a batch at a time. It moves on, so keep offsets or `toBatch()`, not the cursor. */
 export class EventCursor {
-  /** Offsets into `bytes`: of the entry, of its record, and past both. */
+  /** Offsets into `bytes` of the entry and of its record. */
   start = 0;
   record = 0;
-  end = 0;
+  private knownEnd = 0;
 
   constructor(
     public tag: string,
     public bytes: Buffer,
   ) {}
 
+  /** The offset past the entry. It is found when asked for, unless someone who read the whole record has set it. */
+  get end(): number {
+    if (this.knownEnd < 0) this.knownEnd = skipValue(this.bytes, this.record);
+    return this.knownEnd;
+  }
+
+  set end(offset: number) {
+    this.knownEnd = offset;
+  }
+
   next(): boolean {
-    if (this.end >= this.bytes.length) return false;
-    this.moveTo(this.end);
+    const { end } = this;
+    if (end >= this.bytes.length) return false;
+    this.moveTo(end);
     return true;
   }
 
@@ -47,7 +58,7 @@ export class EventCursor {
     const { bytes } = this;
     this.start = start;
     this.record = bytes[start + 1] === 0xd7 ? start + 11 : skipValue(bytes, start + 1);
-    this.end = skipValue(bytes, this.record);
+    this.knownEnd = -1;
   }
 
   get seconds(): number {

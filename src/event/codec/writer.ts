@@ -72,8 +72,9 @@ export class Writer {
     } else if (size >= 4) {
       const from = viewOf(source);
       const { view } = this;
-      const last = end - 4;
-      for (let at = start; at < last; at += 4, to += 4) view.setInt32(to, from.getInt32(at, true), true);
+      const last = (end - 4) | 0;
+      const shift = (to - start) | 0;
+      for (let at = start; at < last; at = (at + 4) | 0) view.setInt32((at + shift) | 0, from.getInt32(at, true), true);
       view.setInt32(this.length - 4, from.getInt32(last, true), true);
     } else {
       for (let at = start; at < end; at++) this.bytes[to++] = source[at];
