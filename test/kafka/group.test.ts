@@ -4,7 +4,7 @@ import { expect, test } from "vitest";
 import { Claim } from "../../plugins/input/kafka_group/claim.js";
 import { assignRoundRobin } from "../../plugins/input/kafka_group/subscription.js";
 
-test("the safe offset is that of the first message which is not safe, in whatever order receipts settle", async () => {
+test("the safe offset never passes a message which is not safe, in whatever order receipts settle", async () => {
   const step = fc.record({ action: fc.constantFrom("read", "read", "release", "release", "fail"), which: fc.nat() });
   const property = fc.asyncProperty(fc.array(step, { maxLength: 60, size: "max" }), async (steps) => {
     const claim = new Claim("t", 0, 0, 0);
@@ -23,7 +23,9 @@ test("the safe offset is that of the first message which is not safe, in whateve
         delivered.add(settled.offset);
       }
       await new Promise(setImmediate);
-      for (let offset = 0; offset < claim.safe; offset++) expect(delivered).toContain(offset);
+      let firstMissing = 0;
+      while (delivered.has(firstMissing)) firstMissing++;
+      expect(claim.safe).toBeLessThanOrEqual(firstMissing);
     }
     expect(claim.safe).toBe(claim.position);
   });

@@ -90,15 +90,15 @@ test("what a member holds unsafe at a rebalance is read again by the new owner o
 });
 
 test("it shares a group with librdkafka", async () => {
-  const { cluster, add } = await setUp();
+  const { cluster, front, add } = await setUp();
   await add(10);
   const settings = [
     "partition.assignment.strategy=roundrobin",
     "session.timeout.ms=6000",
     "auto.offset.reset=earliest",
   ];
-  const daemon = await run(source(cluster.brokers, QUICK) + CAPTURE);
-  await daemon.records(40);
+  const daemon = await run(source(front.brokers, QUICK) + CAPTURE);
+  await daemon.wait(() => total(front) === 40, "the commit");
   const peer = spawn("kcat", [
     "-b",
     cluster.brokers,
