@@ -4,10 +4,11 @@ import { getHeapStatistics, setFlagsFromString } from "node:v8";
 import { runInNewContext } from "node:vm";
 
 const BYTES_BETWEEN_LOOKS = 512 << 10;
-/** V8 starts a full collection at about twice this growth. */
 const YOUNG_GROWTH = 4 << 20;
 /** What waited in a buffer has grown old, so only a full collection frees it. That is kept rare. */
 const OLD_GROWTH = 12 << 20;
+/** V8 counts growth outside the heap towards its next full collection, and would allow a small heap only 8 MiB. */
+const HEADROOM = 24 << 20;
 const MS_BETWEEN_FULL_COLLECTIONS = 2000;
 
 let unseen = 0;
@@ -15,6 +16,7 @@ let unseen = 0;
 let youngFloor = Infinity;
 let oldFloor = Infinity;
 let nextFullAt = 0;
+let growingPercent = 0;
 let collect: ((options?: { type: "minor" }) => void) | undefined;
 
 function loadCollector(): NonNullable<typeof collect> {
@@ -22,8 +24,15 @@ function loadCollector(): NonNullable<typeof collect> {
   return runInNewContext("gc");
 }
 
+function keepHeadroom(heapSize: number): void {
+  const percent = Math.max(1, Math.round((2 * HEADROOM) / heapSize)) * 50;
+  if (percent !== growingPercent) setFlagsFromString(`--heap-growing-percent=${percent}`);
+  growingPercent = percent;
+}
+
 function look(): void {
-  const outside = getHeapStatistics().external_memory;
+  const { external_memory: outside, used_heap_size } = getHeapStatistics();
+  keepHeadroom(used_heap_size);
   youngFloor = Math.min(youngFloor, outside);
   oldFloor = Math.min(oldFloor, outside);
   if (outside - youngFloor < YOUNG_GROWTH) return;
