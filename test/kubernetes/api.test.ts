@@ -35,6 +35,7 @@ describe("the watch", () => {
     const { api, rig, watching, relabel, shows, fieldsOf } = await running({ node }, "watch_retry_max_times 1");
     const faults = [
       () => {},
+      () => api.apply(pod("broken", { uid: null })),
       () => api.dropWatches(),
       () => api.dropWatches({ cut: true }),
       () => api.watches.forEach(({ response }) => void response.write("not JSON\n")),
@@ -106,7 +107,7 @@ describe("pods that come and go", () => {
 });
 
 describe("the cache", () => {
-  test("holds cache_size names, and forgets the one used longest ago", async () => {
+  test("holds cache_size names, and keeps those in use", async () => {
     const { fieldsOf, metric, lookups } = await running({}, "watch false", "cache_size 3");
     for (let i = 0; i < 10; i++) for (const name of ["web", `other-${i}`]) await fieldsOf(tagOf(name));
     expect(metric("pod_cache_size")).toBe(3);

@@ -50,12 +50,12 @@ export class Checker {
     if (unreadable) return this.#problem("altered", unreadable);
     if (!tag.startsWith("kubernetes.")) return;
     for (const [time, record] of decodeMulti(gzipped ? gunzipSync(entries) : entries)) {
-      this.#check(tag, millisecondsOf(time), record, arrival);
+      this.check(tag, millisecondsOf(time), record, arrival);
     }
   }
 
   /** The `cri` parser leaves partial lines as they are, with `logtag` P; those are joined here. */
-  #check(tag, time, record, now) {
+  check(tag, time, record, now) {
     const stream = `${tag} ${record.stream}`;
     const pieces = [...(this.#pieces.get(stream) ?? []), record];
     if (record.logtag === "P") return this.#pieces.set(stream, pieces);

@@ -2,7 +2,7 @@
 import type { Context } from "fluentd-ts/plugin";
 import type { Api } from "./api.js";
 import type { Container, Finding } from "./container.js";
-import { Directory, pathOf, type Slot } from "./directory.js";
+import { Directory, type Slot } from "./directory.js";
 import { type Described, describers } from "./objects.js";
 import type { Params } from "./params.js";
 import type { Stats } from "./stats.js";
@@ -14,8 +14,6 @@ export interface Inquiry {
   finding(): Finding;
 }
 
-/** Anything else names no object, and must not get into a URL. */
-const OBJECT_NAME = /^[a-z0-9][-a-z0-9.]{0,252}$/;
 const NO_SUCH_NAME: Inquiry = { pending: [], finding: () => ({ gone: "namespace" }) };
 /** Seconds that the node's clock may be behind the API server's. */
 const CLOCK_SLACK = 10;
@@ -97,8 +95,8 @@ export class Cluster {
   /** `seconds` is the time of the container's first event in the batch. */
   inquire(container: Container, seconds: number): Inquiry {
     const { pods, namespaces } = this;
-    const { names, introduced } = container;
-    if (!OBJECT_NAME.test(names.namespace) || !OBJECT_NAME.test(names.pod)) return NO_SUCH_NAME;
+    const { paths, introduced } = container;
+    if (!paths) return NO_SUCH_NAME;
     container.introduced = true;
     if (!introduced) this.stats.bump("id_cache_miss");
     const now = performance.now();
@@ -107,9 +105,9 @@ export class Cluster {
       if (now >= slot.dueAt || !(settled || introduced)) directory.ask(slot);
       if (slot.request && !settled) pending.push(slot.request);
     };
-    const podSlot = pods.slot(pathOf(names.namespace, names.pod));
+    const podSlot = pods.slot(paths.pod);
     consult(pods, podSlot, knownPod(podSlot, container) !== undefined);
-    const namespaceSlot = namespaces?.slot(pathOf(names.namespace));
+    const namespaceSlot = namespaces?.slot(paths.namespace);
     if (namespaces && namespaceSlot) {
       consult(namespaces, namespaceSlot, namespaceSlot.objects.length > 0 && (introduced || namespaces.watched));
     }

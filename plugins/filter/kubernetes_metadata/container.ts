@@ -1,5 +1,6 @@
 // A source of events, and the fields that its records get.
 import { type Encodable, packed } from "fluentd-ts/plugin";
+import { type Kind, pathOf } from "./directory.js";
 import type { Described, Field } from "./objects.js";
 import type { Params } from "./params.js";
 
@@ -31,10 +32,14 @@ export interface Metadata {
 }
 
 const FULL_ID_LENGTH = 64;
+/** Anything else names no object, and must not get into a URL. */
+const OBJECT_NAME = /^[a-z0-9][-a-z0-9.]{0,252}$/;
 
 export class Container {
   /** What tells it from a container of the same names in an earlier or later pod. */
   readonly key: string;
+  /** Where the API has its pod and namespace, if their names are possible ones. */
+  readonly paths: Readonly<Record<Kind, string>> | undefined;
   /** Whether the API has been asked on its behalf. */
   introduced = false;
   /** The pod that bore its name when the API was asked, for when no status lists its id. */
@@ -42,7 +47,11 @@ export class Container {
   private encoded: (Finding & { metadata: Metadata }) | undefined;
 
   constructor(readonly names: Names) {
+    const { namespace, pod } = names;
     this.key = names.podUid || names.containerId;
+    if (OBJECT_NAME.test(namespace) && OBJECT_NAME.test(pod)) {
+      this.paths = { pod: pathOf(namespace, pod), namespace: pathOf(namespace) };
+    }
   }
 
   statusIn(pod: Described): Described["containers"][number] | undefined {

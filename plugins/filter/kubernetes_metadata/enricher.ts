@@ -35,8 +35,8 @@ function namesInRecord({ bytes, record }: EventCursor): Names | undefined {
 export class Enricher {
   private readonly into = new BatchBuilder();
   private readonly pattern: RubyRegexp;
-  /** By tag, which may name none, or by the names in a record. */
-  private readonly containers: Recent<Container | null>;
+  private readonly byTag: Recent<Container | null>;
+  private readonly byNames: Recent<Container>;
 
   constructor(
     private readonly cluster: Cluster | undefined,
@@ -44,11 +44,12 @@ export class Enricher {
     private readonly stats: Stats,
   ) {
     this.pattern = params.tag_to_kubernetes_name_regexp ?? compileRegexp(KUBELET_TAG);
-    this.containers = new Recent(params.cache_size);
+    this.byTag = new Recent(params.cache_size);
+    this.byNames = new Recent(params.cache_size);
   }
 
   filter(batch: Batch): ReturnType<Filter["filter"]> {
-    const tagged = this.containers.use(`tag ${batch.tag}`, () => this.containerOfTag(batch.tag));
+    const tagged = this.byTag.use(batch.tag, (tag) => this.containerOfTag(tag));
     // One search of the bytes shows for most batches that no record has either field.
     const mayHaveFields = batch.bytes.includes(KUBERNETES.text) || batch.bytes.includes(DOCKER.text);
     if (!tagged && !mayHaveFields) return batch;
@@ -89,9 +90,7 @@ export class Enricher {
     const names = namesInRecord(event);
     if (!names) return null;
     const key = JSON.stringify([names.namespace, names.pod, names.container, names.containerId]);
-    return key.length > LONGEST_CACHED_KEY
-      ? new Container(names)
-      : this.containers.use(key, () => new Container(names));
+    return key.length > LONGEST_CACHED_KEY ? new Container(names) : this.byNames.use(key, () => new Container(names));
   }
 
   private append(batch: Batch, { pairs, count, lacksPod }: Metadata): Batch {

@@ -1,6 +1,6 @@
-/** A map that forgets the entry used longest ago when it is full. */
+/** A map that, when full, forgets an entry which has not been used lately. A use moves nothing, so it is cheap. */
 export class Recent<V> {
-  private readonly entries = new Map<string, V>();
+  private readonly entries = new Map<string, { readonly value: V; used: boolean }>();
 
   constructor(private readonly limit: number) {}
 
@@ -8,21 +8,34 @@ export class Recent<V> {
     return this.entries.size;
   }
 
-  values(): Iterable<V> {
-    return this.entries.values();
+  *values(): Iterable<V> {
+    for (const { value } of this.entries.values()) yield value;
   }
 
   /** Does not count as a use. */
   peek(key: string): V | undefined {
-    return this.entries.get(key);
+    return this.entries.get(key)?.value;
   }
 
   use(key: string, make: (key: string) => V): V {
-    const { entries } = this;
-    const known = entries.get(key);
-    const value = known === undefined ? make(key) : known;
-    if (!entries.delete(key) && entries.size >= this.limit) entries.delete(entries.keys().next().value as string);
-    entries.set(key, value);
+    const known = this.entries.get(key);
+    if (known) {
+      known.used = true;
+      return known.value;
+    }
+    const value = make(key);
+    if (this.entries.size >= this.limit) this.forgetOne();
+    this.entries.set(key, { value, used: false });
     return value;
+  }
+
+  /** The oldest goes, but one that was used since its last turn gets another. */
+  private forgetOne(): void {
+    for (const [key, entry] of this.entries) {
+      this.entries.delete(key);
+      if (!entry.used) return;
+      entry.used = false;
+      this.entries.set(key, entry);
+    }
   }
 }

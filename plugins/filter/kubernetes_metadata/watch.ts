@@ -3,6 +3,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import type { Context } from "fluentd-ts/plugin";
 import { type Api, ApiError } from "./api.js";
 import type { Directory } from "./directory.js";
+import type { ApiObject } from "./objects.js";
 import type { Params } from "./params.js";
 import type { Stats } from "./stats.js";
 
@@ -66,7 +67,7 @@ export class Watch {
       if (!metadata?.resourceVersion) throw new ApiError(0, "the API sent a list without a resource version");
       directory.answeredAt = performance.now();
       if (!fieldSelector) directory.expireAll();
-      else for (const item of items ?? []) this.count(directory.offer(item, true), "host_updates");
+      else for (const item of items ?? []) this.take(item, "host_updates");
       if (!fieldSelector || !metadata.continue) {
         this.version = metadata.resourceVersion;
         return;
@@ -89,7 +90,7 @@ export class Watch {
     const timer = setTimeout(succeed, HEALTHY_MS);
     try {
       for await (const { type, object } of notices) {
-        if (type !== "BOOKMARK") this.count(directory.offer(object, Boolean(fieldSelector)), "watch_updates");
+        if (type !== "BOOKMARK") this.take(object, "watch_updates");
         this.version = object.metadata.resourceVersion ?? this.version;
         succeed();
       }
@@ -100,8 +101,18 @@ export class Watch {
     if (!worked) throw new Error("the server ended the watch at once");
   }
 
-  private count(kept: boolean, as: string): void {
-    this.stats.bump(`${this.directory.kind}_cache_${kept ? as : "watch_misses"}`);
+  /** One object that cannot be used must not stop the watch at its version for ever. */
+  private take(object: ApiObject, counter: string): void {
+    const { directory } = this;
+    try {
+      const kept = directory.offer(object, this.fieldSelector !== undefined);
+      this.stats.bump(`${directory.kind}_cache_${kept ? counter : "watch_misses"}`);
+    } catch (error) {
+      this.context.log.warn(`cannot use a ${directory.kind} that the API sent`, {
+        name: object?.metadata?.name,
+        error,
+      });
+    }
   }
 
   /** Returns the milliseconds to pause. */
