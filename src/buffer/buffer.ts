@@ -2,7 +2,7 @@ import { OpenReceipt } from "../event/receipt.js";
 import { BufferOverflowError, messageOf } from "../log/errors.js";
 import type { Backup } from "./backup.js";
 import { ChunkQueue } from "./chunk-queue.js";
-import { isExhaustion } from "./disk.js";
+import { isDiskFull, isExhaustion } from "./disk.js";
 import { type Piece, recordEnds, slicePiece } from "./divide.js";
 import { type Destinations, Flusher } from "./flusher.js";
 import type { BufferHost } from "./host.js";
@@ -99,13 +99,12 @@ export class ChunkBuffer implements SlotOwner {
   }
 
   private makeRoom(): string | undefined {
-    const { settings, host } = this.parts;
+    const { settings } = this.parts;
     let obstacle = this.obstacle();
     while (obstacle && settings.overflow_action === "drop_oldest_chunk" && !this.diskError && !this.closed) {
       const oldest = this.queue.take();
       if (!oldest) break;
       this.dropChunk(oldest);
-      host.count("drop_oldest_chunk_count");
       obstacle = this.obstacle();
     }
     return obstacle;
@@ -113,6 +112,7 @@ export class ChunkBuffer implements SlotOwner {
 
   private dropChunk(slot: Slot): void {
     const fields = { chunk_id: slot.chunk.id };
+    this.parts.host.count("drop_oldest_chunk_count");
     this.parts.host.drop(
       slot.count,
       "buffer_overflow",
@@ -214,17 +214,27 @@ export class ChunkBuffer implements SlotOwner {
   }
 
   firstWritten(chunk: StoredChunk): void {
-    this.parts.onStaged?.(chunk);
+    try {
+      this.parts.onStaged?.(chunk);
+    } catch (error) {
+      this.parts.host.log.warn("the output failed on a new chunk", { error });
+    }
   }
 
   writeFailed(slot: Slot, entries: Entry[], error: unknown): void {
     const { settings } = this.parts;
+    if (this.closed) {
+      for (const { hold } of entries) hold.fail(error);
+      return;
+    }
+    // Behind a dead destination, every failed try would leave one more.
+    if (slot.size === 0 && this.queue.withdraw(slot)) this.flusher.wake();
     if (isExhaustion(error)) {
       // Delivering is the only way to free space.
       this.diskError = error;
       this.diskFullAt = performance.now();
       this.recheckLater();
-      const oldest = settings.overflow_action === "drop_oldest_chunk" && this.queue.take();
+      const oldest = settings.overflow_action === "drop_oldest_chunk" && isDiskFull(error) && this.queue.take();
       if (oldest) this.dropChunk(oldest);
       this.queue.enqueueAll();
     } else if (this.queue.isStaged(slot)) {

@@ -106,6 +106,16 @@ export class ChunkQueue {
     this.queued.unshift(slot);
   }
 
+  /** Takes a chunk off the stage or out of the queue. False when it is in neither, as during its delivery. */
+  withdraw(slot: Slot): boolean {
+    clearTimeout(slot.timer);
+    this.due.delete(slot);
+    if (this.isStaged(slot)) return this.staged.delete(slot.chunk.identity);
+    const at = this.queued.lastIndexOf(slot);
+    if (at >= 0) this.queued.splice(at, 1);
+    return at >= 0;
+  }
+
   forget(slot: Slot): void {
     this.taken.delete(slot);
     this.queueDue();

@@ -8,9 +8,11 @@ export const disk = { open: fs.open, rename: fs.rename, unlink: fs.unlink, mkdir
 
 export type OpenFile = fs.FileHandle;
 
+export const isDiskFull = (error: unknown): boolean => ["ENOSPC", "EDQUOT"].includes(codeOf(error) ?? "");
+
 /** Whether an error passes once space or descriptors are free again. */
 export const isExhaustion = (error: unknown): boolean =>
-  ["ENOSPC", "EDQUOT", "EMFILE", "ENFILE", "EFBIG"].includes(codeOf(error) ?? "");
+  isDiskFull(error) || ["EMFILE", "ENFILE", "EFBIG"].includes(codeOf(error) ?? "");
 
 /** The result of `work`, or undefined when its file or folder does not exist. */
 export const unlessMissing = <T>(work: Promise<T>): Promise<T | undefined> =>

@@ -202,6 +202,8 @@ export class Flusher {
       error,
     });
     for (let left = queue.queued.length; left > 0 && queue.queued.length > 0; left--) {
+      // A stop does not wait for a long queue to be copied.
+      if (this.state !== "running") return;
       const slot = queue.take() as Slot;
       if (await this.giveUp(slot, "retries_exhausted", error, !bySecondary)) continue;
       queue.putBack(slot);
@@ -211,7 +213,7 @@ export class Flusher {
     this.retry = undefined;
   }
 
-  /** Hands a chunk to the secondary or the backup folder. False when it has to stay, for want of room there. */
+  /** Hands a chunk to the secondary or the backup folder. False when it has to stay: no room there, or a stop. */
   private async giveUp(slot: Slot, reason: string, cause: unknown, trySecondary: boolean): Promise<boolean> {
     const { chunk } = slot;
     const { host, backup } = this;
@@ -225,6 +227,7 @@ export class Flusher {
         return true;
       } catch (error) {
         host.log.warn("failed to flush the buffer with secondary output.", { chunk: chunk.id, error });
+        if (this.abort.signal.aborted) return false;
       }
     }
     let saved: string | undefined;

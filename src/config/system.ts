@@ -92,6 +92,10 @@ export const systemParams = {
     doc: "Sync buffers, positions and output files to disk. Without it, a power loss can lose acknowledged events.",
   }),
   shutdown_timeout: duration({ default: 15, doc: "How long a stop waits for buffers to flush." }),
+  reload_timeout: duration({
+    default: 60,
+    doc: "How long a reload may take to read the files, to make the plugins, and to start them, each.",
+  }),
   memory_buffer_limit: size({
     optional: true,
     doc: "The most that all memory buffers of a worker hold together. Defaults to a quarter of the memory limit, shared among the workers.",

@@ -2,6 +2,7 @@ import type { Server } from "node:http";
 import type { SystemSettings } from "../config/system.js";
 import { StartError } from "../log/errors.js";
 import type { Logger } from "../log/logger.js";
+import { Deadline } from "../pipeline/deadline.js";
 import { watchConfiguration } from "./config-watcher.js";
 import {
   type Configuration,
@@ -134,7 +135,18 @@ export class Daemon {
     if (!this.supervising) return [new Worker(0, options, logging, () => this.ending.begin(1))];
     const { superviseWorkers } = await import("./supervisor.js");
     const leastDelay = (): number => this.system.restart_worker_interval;
-    return superviseWorkers(this.system.workers, { options, log, leastDelay, revive: (id) => this.revive(id) });
+    // A commit may stop a graph and start another, then stop that, and build and start the former again.
+    const patience = (): number =>
+      this.plans.length === 0
+        ? Infinity
+        : 3 * this.system.reload_timeout + 2 * (this.system.shutdown_timeout + STOP_GRACE);
+    return superviseWorkers(this.system.workers, {
+      options,
+      log,
+      leastDelay,
+      patience,
+      revive: (id) => this.revive(id),
+    });
   }
 
   private adopt(main: Configuration): void {
@@ -146,8 +158,14 @@ export class Daemon {
   }
 
   /** Each of several workers reads the files for itself, since `#{worker_id}` may be in them. */
-  private async plansFor(main: Configuration, sourceOnly: SourceOnlyPhase | undefined): Promise<Plan[]> {
-    const read = this.supervising ? await allFinished(this.workers.map((worker) => worker.read())) : [main];
+  private async plansFor(
+    main: Configuration,
+    sourceOnly: SourceOnlyPhase | undefined,
+    deadline = new Deadline(),
+  ): Promise<Plan[]> {
+    const readIn = (worker: WorkerControl, id: number): Promise<Configuration> =>
+      deadline.meet(`reading the configuration in worker ${id}`, worker.read());
+    const read = this.supervising ? await allFinished(this.workers.map(readIn)) : [main];
     return read.map((configuration) => ({ ...withFixedSettings(configuration, this.system), sourceOnly }));
   }
 
@@ -197,12 +215,13 @@ export class Daemon {
     this.logging.reopen();
     log.info("Reloading new config");
     try {
-      const read = await readConfiguration(options, 0);
+      const deadline = new Deadline(this.system.reload_timeout);
+      const read = await deadline.meet("reading the configuration", readConfiguration(options, 0));
       reportReading(read, options, log);
       const names = needingRestart(read.system, this.system);
       if (names.length > 0) log.warn("these <system> settings keep their values until a restart", { names });
       const main = withFixedSettings(read, this.system);
-      await this.switchTo(main, await this.plansFor(main, this.plans[0].sourceOnly));
+      await this.switchTo(main, await this.plansFor(main, this.plans[0].sourceOnly, deadline));
       this.adopt(main);
       this.watch(main, readAt);
       log.info("the new configuration is now running");

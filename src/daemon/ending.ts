@@ -1,5 +1,5 @@
+import { within } from "../pipeline/deadline.js";
 import type { Logging } from "./logging.js";
-import { within } from "./serial.js";
 
 /** Seconds beyond `shutdown_timeout` for saving what could not be flushed, and for closing. */
 export const STOP_GRACE = 10;

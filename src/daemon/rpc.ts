@@ -2,7 +2,7 @@
 import { createServer, type IncomingMessage, type Server } from "node:http";
 import { messageOf, StartError } from "../log/errors.js";
 import type { Logger } from "../log/logger.js";
-import { within } from "./serial.js";
+import { within } from "../pipeline/deadline.js";
 
 export interface Controls {
   stop(): void;

@@ -14,11 +14,3 @@ export async function allFinished<T>(promises: readonly Promise<T>[]): Promise<T
   await Promise.allSettled(promises);
   return Promise.all(promises);
 }
-
-/** What `promise` gives, or undefined when that takes longer than `seconds`. */
-export function within<T>(seconds: number, promise: Promise<T>): Promise<T | undefined> {
-  return new Promise((resolve, reject) => {
-    const timer = setTimeout(() => resolve(undefined), Math.min(seconds * 1000, 2 ** 31 - 1));
-    promise.then(resolve, reject).finally(() => clearTimeout(timer));
-  });
-}

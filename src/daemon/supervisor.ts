@@ -3,11 +3,11 @@ import type { ChildProcess } from "node:child_process";
 import cluster from "node:cluster";
 import { StartError } from "../log/errors.js";
 import type { Logger } from "../log/logger.js";
+import { within } from "../pipeline/deadline.js";
 import type { WorkerAnswer } from "../plugin/workers/exchange.js";
 import { Channel } from "./channel.js";
 import type { Configuration } from "./configuration.js";
 import { type DaemonOptions, handoverVariables } from "./options.js";
-import { within } from "./serial.js";
 import type { Plan, WorkerControl } from "./worker.js";
 
 /** What a worker may call. */
@@ -21,6 +21,8 @@ export interface Supervision {
   readonly log: Logger;
   /** `restart_worker_interval`. */
   leastDelay(): number;
+  /** Seconds after which a worker that is changing its plan counts as stuck. */
+  patience(): number;
   /** Has the worker run its plan again. */
   revive(workerId: number): Promise<void>;
 }
@@ -59,22 +61,22 @@ class RemoteWorker implements WorkerControl {
   }
 
   async prepare(plan: Plan): Promise<string[]> {
-    return (await this.channel()).call("prepare", plan);
+    return this.unlessStuck(this.channel().then((channel) => channel.call("prepare", plan)));
   }
 
   async commit(): Promise<void> {
     const { current } = this;
     if (!current) throw new StartError(`worker ${this.id} has ended`);
-    await (await current.channel).call("commit");
+    await this.unlessStuck(current.channel.then((channel) => channel.call("commit")));
     current.committed = true;
   }
 
   async discard(): Promise<void> {
-    await this.ifAlive((channel) => channel.call("discard"));
+    await this.unlessStuck(this.ifAlive((channel) => channel.call("discard")));
   }
 
   async announce(): Promise<void> {
-    await this.ifAlive((channel) => channel.call("announce"));
+    await this.unlessStuck(this.ifAlive((channel) => channel.call("announce")));
   }
 
   async flush(): Promise<void> {
@@ -105,6 +107,16 @@ class RemoteWorker implements WorkerControl {
 
   kill(): void {
     this.current?.child.kill("SIGKILL");
+  }
+
+  /** A stuck worker would hold up every later reload and revival. Its death ends the call. */
+  private async unlessStuck<T>(call: Promise<T>): Promise<T> {
+    const seconds = this.supervision.patience();
+    if (!(await within(seconds, Promise.allSettled([call])))) {
+      this.supervision.log.error("a worker is stuck, so it is killed", { worker: this.id, seconds });
+      this.kill();
+    }
+    return call;
   }
 
   /** A worker that dies meanwhile is reported by its exit, so the call gives nothing. */

@@ -47,7 +47,8 @@ export class Worker implements WorkerControl {
   private prepared: Built | undefined;
   private running: Built | undefined;
   private announced = false;
-  private stopped = false;
+  /** When the stop was asked for, by `performance.now()`. */
+  private stoppedAt: number | undefined;
   /** The plan that was last applied to the process. */
   plan: Plan | undefined;
 
@@ -86,7 +87,7 @@ export class Worker implements WorkerControl {
     return this.serial.run(async () => {
       const { prepared: next, running: former } = this;
       this.prepared = undefined;
-      if (!next || this.stopped) return;
+      if (!next || this.stoppedAt !== undefined) return;
       this.apply(next.plan);
       if (former) await this.halt(former, true);
       if (former) this.log.info("restart fluentd worker", { worker: this.id });
@@ -119,7 +120,7 @@ export class Worker implements WorkerControl {
   }
 
   stop(): Promise<void> {
-    this.stopped = true;
+    this.stoppedAt ??= performance.now();
     return this.serial.run(async () => {
       if (this.running) {
         this.log.info("fluentd worker is now stopping", { worker: this.id });
@@ -137,7 +138,8 @@ export class Worker implements WorkerControl {
     setLimits(system);
     try {
       const { log, id: workerId, resources } = this;
-      const graph = await buildGraph(root, { system, log, workerId, pluginFolders, resources });
+      const patience = this.plan && system.reload_timeout;
+      const graph = await buildGraph(root, { system, log, workerId, pluginFolders, resources, patience });
       return { plan, graph, secrets: secretPositions(root) };
     } finally {
       if (this.plan) setLimits(this.plan.system);
@@ -177,7 +179,8 @@ export class Worker implements WorkerControl {
     this.log.info("shutting down fluentd worker", { worker: this.id });
     this.events.send();
     try {
-      await graph.stop({ reloading });
+      // A stop that had to wait for a reload has less time left.
+      await graph.stop({ reloading, began: this.stoppedAt });
     } finally {
       this.events.sendTo(undefined);
     }

@@ -22,11 +22,11 @@ const FILE_ONLY = ["path", "path_suffix", "file_permission", "dir_permission", "
 
 function checkCombinations(params: BufferParams, settings: BufferSettings, keys: KeySet, section: PluginContext): void {
   if (settings.flush_mode !== "interval" && section.given("flush_interval")) {
-    if (params.flush_mode !== "default") {
+    if (params.flush_mode !== "default" && section.given("flush_mode")) {
       section.refuse(`"flush_interval" needs flush_mode interval, not ${params.flush_mode}`, "flush_interval");
     }
     section.advise(
-      '"flush_interval" has no effect with a "time" chunk key, unless flush_mode is interval',
+      `"flush_interval" has no effect, since flush_mode is ${settings.flush_mode} here unless it is set to interval`,
       "flush_interval",
     );
   }

@@ -10,6 +10,7 @@ import type { Store } from "../plugin/nested.js";
 import { type BufferConfig, chunkingOf, readBufferConfig } from "./buffer-config.js";
 import { commonParams, nestedParams, outputParams } from "./common-params.js";
 import { type GraphState, type Nesting, PluginContext, type Seat } from "./context.js";
+import { Deadline } from "./deadline.js";
 import { withFlow } from "./flow.js";
 import { BufferedOutput, DirectOutput } from "./outputs.js";
 import { type Registry, typeOf } from "./registry.js";
@@ -41,12 +42,15 @@ export class PluginBuilder {
   readonly running: Record<"input" | "filter" | "output", RunningPlugin[]> = { input: [], filter: [], output: [] };
   readonly buffered: BufferedOutput[] = [];
   private readonly lineages = new Map<string, number>();
+  private readonly deadline: Deadline;
   private unnamed = 0;
 
   constructor(
     private readonly graph: GraphState,
     private readonly registry: Registry,
-  ) {}
+  ) {
+    this.deadline = new Deadline(graph.patience);
+  }
 
   readonly warn = (position: Position, message: string): void =>
     this.graph.log.warn(`${describePosition(position)}: ${message}`);
@@ -92,7 +96,8 @@ export class PluginBuilder {
   private async create<T>({ definition, context, scope }: Prepared): Promise<T> {
     const values: Values<Declarations> = await readParams(context.element, definition.params, scope);
     try {
-      return (await definition.create(values, context as Context)) as T;
+      const creation = Promise.resolve(definition.create(values, context as Context));
+      return (await this.deadline.meet("making the plugin", creation)) as T;
     } catch (error) {
       if (codeOf(error) === undefined || (error instanceof ConfigError && error.position)) throw error;
       return context.refuse(messageOf(error));
@@ -151,6 +156,7 @@ export class PluginBuilder {
     if (defaults?.pathFrom)
       await readParams(element, { [defaults.pathFrom]: prepared.definition.params[defaults.pathFrom] }, scope);
     const config = buffered ? await readBufferConfig(section, defaults, context, scope) : undefined;
+    if (config) refuseInjectedKey(element, config, context);
     const formatted = (): boolean => output.format !== undefined;
     equip(context, { chunking: chunkingOf(config, context, formatted), isSecondary: false, buffered });
     const output: Output = await this.run<Output>("output", prepared);
@@ -212,6 +218,14 @@ export class PluginBuilder {
     const ordinal = (this.lineages.get(lineage) ?? 0) + 1;
     this.lineages.set(lineage, ordinal);
     return `${lineage} ${ordinal}`;
+  }
+}
+
+/** A chunk is chosen before `<inject>` adds its fields. */
+function refuseInjectedKey(element: Element, { keys }: BufferConfig, context: PluginContext): void {
+  const [name] = childrenNamed(element, "inject").map((inject) => attributeText(inject, "hostname_key"));
+  if (keys.fields.some((field) => field.text === name)) {
+    context.refuse(`the hostname_key "${name}" of <inject> cannot be a chunk key; add the field with a filter`);
   }
 }
 

@@ -25,6 +25,8 @@ export interface Environment {
   readonly workerId: number;
   readonly pluginFolders: readonly string[];
   readonly resources: Resources;
+  /** Seconds for making the plugins, and again for starting them. Absent on a first start. */
+  readonly patience?: number;
 }
 
 /** What the plugins of one graph share. */
@@ -172,6 +174,7 @@ export class PluginContext implements Context, PluginStatus {
 
   emitError(batch: Batch, error: unknown): Receipt {
     if (batch.count === 0) return SETTLED_RECEIPT;
+    if (error instanceof LimitError) this.count(`${error.limit}_refusals`, batch.count);
     if (this.hasErrorLabel && !currentFlow().failed) {
       this.count("error_records", batch.count);
       this.warnOfFailure("send an error event to @ERROR:", { error, tag: batch.tag, events: batch.count });

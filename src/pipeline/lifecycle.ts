@@ -2,26 +2,16 @@ import type { ChunkBuffer } from "../buffer/buffer.js";
 import type { Emitter, PluginStatus } from "../plugin/context.js";
 import type { PluginBuilder } from "./builder.js";
 import type { GraphState } from "./context.js";
+import { Deadline, within } from "./deadline.js";
 import type { FilterStep } from "./router.js";
 import { located, type RunningPlugin } from "./running-plugin.js";
 
 /** Seconds that a buffer which need not be emptied still gets to start deliveries. */
 const COURTESY = 0.5;
-/** A reload pauses the inputs, so it waits less than a stop: what is left carries over. */
-const RELOAD_TIMEOUT = 5;
+/** A reload pauses the inputs, so it starts deliveries for only this many seconds: what is left carries over. */
+const RELOAD_FLUSH = 5;
 /** Seconds for a step that should be quick, even when the deadline has passed. */
 const GRACE = 2;
-
-/** Whether `work` finished in time. */
-function within(seconds: number, work: Promise<unknown>): Promise<boolean> {
-  return new Promise((resolve) => {
-    const timer = setTimeout(resolve, Math.max(0, seconds * 1000), false);
-    void work.finally(() => {
-      clearTimeout(timer);
-      resolve(true);
-    });
-  });
-}
 
 /** A built graph, with the order in which its parts start and stop. */
 export class Graph {
@@ -45,9 +35,10 @@ export class Graph {
   async start(): Promise<void> {
     const { running, buffered } = this.parts;
     for (const output of buffered) await output.open().catch((error) => Promise.reject(located(error, output.context)));
-    for (const plugin of [...running.output, ...running.filter]) await plugin.start();
+    const deadline = new Deadline(this.state.patience);
+    for (const plugin of [...running.output, ...running.filter]) await plugin.start(deadline);
     for (const buffer of this.buffers) buffer.start();
-    for (const plugin of running.input) await plugin.start();
+    for (const plugin of running.input) await plugin.start(deadline);
   }
 
   flush(): void {
@@ -55,19 +46,20 @@ export class Graph {
     for (const buffer of this.buffers) buffer.flush();
   }
 
-  async stop({ reloading = false } = {}): Promise<void> {
+  /** `began` is when the stop was asked for, by `performance.now()`. */
+  async stop({ reloading = false, began = performance.now() } = {}): Promise<void> {
     const { state, buffers } = this;
     const { running } = this.parts;
-    const began = performance.now();
-    const timeout = Math.min(state.system.shutdown_timeout, reloading ? RELOAD_TIMEOUT : Infinity);
-    const left = (): number => timeout - (performance.now() - began) / 1000;
+    const { shutdown_timeout } = state.system;
+    const timeout = Math.min(shutdown_timeout, reloading ? RELOAD_FLUSH : Infinity);
+    const left = (of = timeout): number => of - (performance.now() - began) / 1000;
     const all = (plugins: RunningPlugin[], phase: "stop" | "close", seconds: number): Promise<unknown> =>
       Promise.all(
         plugins.map(async (plugin) => {
           const { log, kind, type, id } = plugin.context;
           if (phase === "stop") log.info(`shutting down ${kind} plugin`, { type, plugin_id: id });
-          if (!(await within(seconds, plugin[phase]())))
-            log.warn(`the ${kind} plugin did not ${phase} in time`, { type });
+          const finished = plugin[phase]().then(() => true);
+          if (!(await within(seconds, finished))) log.warn(`the ${kind} plugin did not ${phase} in time`, { type });
         }),
       );
     state.reloading = reloading;
@@ -83,6 +75,7 @@ export class Graph {
     }
     const courtesy = this.beginDrain();
     await within(left(), this.drained());
+    if (reloading && !this.idle) await within(left(shutdown_timeout), this.finishHealthy());
     await all(running.output, "stop", Math.max(left(), GRACE));
     await within(left(), this.drained());
     clearTimeout(courtesy);
@@ -107,10 +100,23 @@ export class Graph {
     }, COURTESY * 1000);
   }
 
+  /** Cutting off a slow delivery would repeat its events without any fault. */
+  private finishHealthy(): Promise<unknown> {
+    const flushers = this.buffers.map((buffer) => buffer.flusher);
+    for (const flusher of flushers) flusher.halt();
+    const busy = flushers.filter((flusher) => !flusher.retry && !flusher.idle);
+    if (busy.length > 0) this.state.log.info("the reload waits for deliveries under way", { outputs: busy.length });
+    return Promise.all(busy.map((flusher) => flusher.whenIdle()));
+  }
+
+  private get idle(): boolean {
+    return this.buffers.every((buffer) => buffer.flusher.idle);
+  }
+
   /** One buffer may feed another, so this holds only when all are idle at once. */
   private async drained(): Promise<void> {
     const { buffers } = this;
     do await Promise.all(buffers.map((buffer) => buffer.flusher.whenIdle()));
-    while (!buffers.every((buffer) => buffer.flusher.idle));
+    while (!this.idle);
   }
 }

@@ -4,7 +4,7 @@ import { resolve } from "node:path";
 import { Backup } from "../buffer/backup.js";
 import { ChunkBuffer } from "../buffer/buffer.js";
 import { makeFolder } from "../buffer/disk.js";
-import { Divider, type Format } from "../buffer/divide.js";
+import { Divider, type Format, type Piece } from "../buffer/divide.js";
 import { FileStore } from "../buffer/file/file-store.js";
 import type { Layout } from "../buffer/file/layout.js";
 import { type RecordShape, shapeOf } from "../buffer/file/records.js";
@@ -16,7 +16,7 @@ import type { Batch } from "../event/batch.js";
 import { BatchBuilder } from "../event/builder.js";
 import { Writer } from "../event/codec/writer.js";
 import type { Receipt } from "../event/receipt.js";
-import { BufferOverflowError, LimitError } from "../log/errors.js";
+import { BufferOverflowError } from "../log/errors.js";
 import type { Output } from "../plugin/define.js";
 import type { BufferConfig } from "./buffer-config.js";
 import { publishBuffer } from "./buffer-metrics.js";
@@ -94,7 +94,10 @@ export class BufferedOutput implements OutputStep {
     const transit = new BatchTransit(context);
     const { receipt } = transit;
     context.count("emit_count");
-    const pieces = this.divider.divide(batch, (event, error) => transit.reject(event, error));
+    const { layout } = this.parts.config;
+    let pieces = this.divider.divide(batch, (event, error) => transit.reject(event, error));
+    if (layout?.single)
+      pieces = pieces.filter((piece) => layout.canName(piece.key) || this.dropUnnameable(piece, batch));
     if (buffer) buffer.append(pieces, receipt, currentFlow().patient);
     else transit.hold().fail(new BufferOverflowError("the output has not started"));
     if (receipt.failure) {
@@ -103,8 +106,14 @@ export class BufferedOutput implements OutputStep {
     }
     context.countEmit(batch);
     const error = transit.finish();
-    if (error instanceof LimitError && !context.hasErrorLabel) receipt.refusal = error;
+    if (error && !context.hasErrorLabel) receipt.refusal = error;
     return receipt;
+  }
+
+  /** Its write would fail for ever, and keep every later event waiting. */
+  private dropUnnameable({ count }: Piece, { tag }: Batch): false {
+    this.context.drop(count, "max_file_name", "a chunk key is too long for the name of a file_single chunk", { tag });
+    return false;
   }
 
   async open(): Promise<void> {

@@ -1,6 +1,7 @@
 import { ConfigError, codeOf, describePosition, messageOf, StartError } from "../log/errors.js";
 import type { Lifecycle } from "../plugin/define.js";
 import type { PluginContext } from "./context.js";
+import type { Deadline } from "./deadline.js";
 
 /** Takes a plugin and its helpers through start, stop and close. */
 export class RunningPlugin {
@@ -11,15 +12,21 @@ export class RunningPlugin {
     private readonly instance: Lifecycle,
   ) {}
 
-  async start(): Promise<void> {
-    const { context } = this;
+  async start(deadline: Deadline): Promise<void> {
     this.started = true;
     try {
-      for (const task of context.hooks.start) await task();
-      await this.instance.start?.();
+      await deadline.meet("starting the plugin", this.begin());
     } catch (error) {
-      throw located(error, context);
+      throw located(error, this.context);
     }
+  }
+
+  private async begin(): Promise<void> {
+    const { hooks, stopping } = this.context;
+    for (const task of hooks.start) if (!stopping.aborted) await task();
+    if (!stopping.aborted) await this.instance.start?.();
+    // It was given up on meanwhile, and nobody else would undo what it has opened since.
+    if (stopping.aborted) await this.stop().then(() => this.close());
   }
 
   async stop(): Promise<void> {

@@ -188,6 +188,25 @@ describe("a stop", () => {
   });
 });
 
+test("a reload lets a slow delivery finish, so nothing is repeated", async () => {
+  const rig = await started(probe("flush_mode immediate"), { shutdown_timeout: 60 });
+  let writes = 0;
+  rig.beforeWrite = () => ++writes === 1 && eventually(() => rig.log.includes("waits for deliveries"));
+  for (const n of [1, 2]) rig.send("a", numbered(n, n));
+  await rig.stop({ reloading: true });
+  expect(rig.delivered).toEqual(numbered(1, 1));
+  await rig.start();
+  await rig.stop();
+  expect([rig.delivered, writes]).toEqual([numbered(1, 2), 2]);
+});
+
+test("a limit has its counter also when @ERROR takes the event", async () => {
+  const rescue = `<label @ERROR>\n${probe("flush_mode immediate", { id: "errors" })}</label>`;
+  const rig = await started(probe("chunk_limit_size 100\nflush_mode immediate") + rescue);
+  await rig.send("a", [{ n: 1 }, { text: "x".repeat(100) }]).safe;
+  expect([rig.status("out").metrics().chunk_limit_size_refusals, rig.delivered.length]).toEqual([1, 2]);
+});
+
 describe("resuming", () => {
   const config = probe("@type file\npath DIR/buf\nflush_interval 1h");
   async function resumedAfter(damage) {

@@ -5,7 +5,7 @@ import net from "node:net";
 import { expect, onTestFinished, test } from "vitest";
 import { portOpens } from "../support/agent.js";
 import { COMMAND, capture, eventually, freePort, launch, listen, refusal, run, scratch } from "../support/daemon.js";
-import { forwardSource, pipeline, send } from "./support.js";
+import { forwardSource, pipeline, reload, send, workerPids } from "./support.js";
 
 const lazily = (port) =>
   `${forwardSource(port)}<match app>\n${capture().replace("immediate", "interval\nflush_interval 1h")}\n</match>`;
@@ -64,6 +64,31 @@ test.each([1, 2])("a reload that hangs does not keep %i workers from flushing at
   daemon.signal("SIGTERM");
   expect(await daemon.ended()).toBe(0);
   expect(await daemon.records(1)).toEqual([{ n: 1 }]);
+});
+
+test.each([
+  ["making", "new Promise(() => {})"],
+  ["starting", "{ start: () => new Promise(() => {}) }"],
+])("a reload gives up on %s a plugin, and the next one works", async (step, body) => {
+  const port = await freePort();
+  const daemon = await run(pipeline(port, 1), { files: inputPlugin(body), args: WITH_PLUGINS });
+  expect(await reload(daemon, ODD + pipeline(port, 2, "reload_timeout 3"))).toBe(false);
+  await daemon.logged(new RegExp(`fluent.conf:1: <source>: ${step} the plugin .*limit: reload_timeout`));
+  await send(port, { n: 1 });
+  expect(await reload(daemon, pipeline(port, 3))).toBe(true);
+  await send(port, { n: 2 });
+  expect((await daemon.records(2)).map(({ version }) => version)).toEqual(["1", "3"]);
+});
+
+test("a frozen worker fails a reload, and does not block the next", async () => {
+  const config = "<system>\nworkers 2\nreload_timeout 3\n</system>";
+  const daemon = await run(config);
+  const frozen = workerPids(daemon)[1];
+  process.kill(frozen, "SIGSTOP");
+  const taken = await reload(daemon, config).finally(() => process.kill(frozen, "SIGCONT"));
+  expect(taken).toBe(false);
+  await daemon.logged("reading the configuration in worker 1 did not finish");
+  expect(await reload(daemon, config)).toBe(true);
 });
 
 test("a stray rejection is logged; an uncaught exception flushes and exits with 1", async () => {

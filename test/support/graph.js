@@ -35,7 +35,7 @@ export class Rig {
         .map(([name, value]) => `${name}=${value}`)
         .join(" ")}\n`;
     };
-    const log = { trace() {}, debug() {}, info() {}, warn: note, error: note, enabled: () => false, child: () => log };
+    const log = { trace() {}, debug() {}, info: note, warn: note, error: note, enabled: () => false, child: () => log };
     const defaults = await readParams(emptyElement("system", { file: path, line: 1 }), systemParams, { warn() {} });
     const system = { ...defaults, ...this.system, probe: this };
     const root = await loadConfig({ path, workerId, warn() {} });

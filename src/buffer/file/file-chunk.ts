@@ -3,11 +3,23 @@ import { dirname, join } from "node:path";
 import { crc32 } from "node:zlib";
 import type { Hold } from "../../event/receipt.js";
 import type { ChunkKey, Compression } from "../chunk.js";
-import { disk, fileBlocks, makeFolder, type OpenFile, syncFolder, unlessMissing, writeAll } from "../disk.js";
+import {
+  disk,
+  fileBlocks,
+  isExhaustion,
+  makeFolder,
+  type OpenFile,
+  syncFolder,
+  unlessMissing,
+  writeAll,
+} from "../disk.js";
 import { StoredChunk } from "../stored-chunk.js";
 import type { FileStore } from "./file-store.js";
 import { type Commit, encodeMeta, NOTHING_COMMITTED, withCommits } from "./meta.js";
 import { repair } from "./repair.js";
+
+/** How often a chunk that is being written makes sure that its file is still there. */
+const PRESENCE_CHECK_MS = 1000;
 
 export class FileChunk extends StoredChunk {
   declare path: string;
@@ -17,6 +29,8 @@ export class FileChunk extends StoredChunk {
   /** False for a resumed chunk until its content has been checked. */
   verified = true;
   exists = false;
+  private unreadable = false;
+  private seenAt = performance.now();
   private metaTemplate: Buffer | undefined;
   private data: OpenFile | undefined;
   private meta: OpenFile | undefined;
@@ -60,6 +74,7 @@ export class FileChunk extends StoredChunk {
     count += added;
     const slots = before.with(1 - this.newest, { size, count, checksum });
     try {
+      if (this.exists && performance.now() - this.seenAt > PRESENCE_CHECK_MS) await this.checkPresence();
       const data = await this.openFiles();
       const { meta } = this;
       await writeAll(data, parts, this.size);
@@ -74,6 +89,12 @@ export class FileChunk extends StoredChunk {
     this.newest = 1 - this.newest;
     this.size = size;
     this.count = count;
+  }
+
+  // Writes to a removed file would succeed, and be acknowledged, until the chunk is queued.
+  private async checkPresence(): Promise<void> {
+    await stat(this.path);
+    this.seenAt = performance.now();
   }
 
   private async openFiles(): Promise<OpenFile> {
@@ -130,6 +151,21 @@ export class FileChunk extends StoredChunk {
   }
 
   async verify(): Promise<void> {
+    try {
+      await this.check();
+    } catch (error) {
+      if (this.verified || isExhaustion(error)) throw error;
+      // Retrying would hold up every chunk behind this one.
+      const message = "a chunk cannot be read; it stays where it is, for the next start";
+      this.store.host.count("broken_chunk_count");
+      this.store.host.drop(this.count, "broken_chunk", message, { path: this.path, error });
+      this.unreadable = true;
+      this.size = 0;
+    }
+    this.verified = true;
+  }
+
+  private async check(): Promise<void> {
     if (this.size > 0 && !(await unlessMissing(stat(this.path)))) {
       this.store.host.drop(this.count, "broken_chunk", "a chunk file was removed before its delivery", {
         path: this.path,
@@ -138,12 +174,11 @@ export class FileChunk extends StoredChunk {
     } else if (!this.verified) {
       await repair(this);
     }
-    this.verified = true;
   }
 
   async remove(loss?: Error): Promise<void> {
     await this.store.descriptors.retire(this);
-    if (!loss) await this.unlinkFiles();
+    if (!loss && !this.unreadable) await this.unlinkFiles();
   }
 
   private async unlinkFiles(): Promise<void> {

@@ -1,9 +1,10 @@
 import fs from "node:fs/promises";
 import { join } from "node:path";
+import { codeOf, StartError } from "../../log/errors.js";
 import type { Backup } from "../backup.js";
 import type { ChunkKey, Compression } from "../chunk.js";
 import type { ExpansionLimit } from "../compression.js";
-import { disk, fileBlocks } from "../disk.js";
+import { disk, fileBlocks, isExhaustion, unlessMissing } from "../disk.js";
 import type { BufferHost } from "../host.js";
 import type { BufferSettings } from "../params.js";
 import { type ChunkStore, newChunkId, type Resumed, type StoredChunk } from "../stored-chunk.js";
@@ -67,15 +68,22 @@ export class FileStore implements ChunkStore {
         const parsed = this.layout.parseName(name);
         if (!parsed) continue;
         // A crash between the two renames leaves the .meta under the other state's name.
-        const chunk = await this.resume(join(folder, name), parsed, metas.get(parsed.id));
+        const path = join(folder, name);
+        const chunk = await this.resume(path, parsed, metas.get(parsed.id)).catch((error) => this.skip(path, error));
         metas.delete(parsed.id);
         const fillable = chunk && parsed.staged && folder === this.layout.folder && (await this.canFill(chunk));
         if (chunk) (fillable ? resumed.staged : resumed.queued).push(chunk);
       }
-      for (const orphan of metas.values()) await disk.unlink(orphan);
+      for (const orphan of metas.values()) await unlessMissing(disk.unlink(orphan));
     }
     for (const chunks of [resumed.staged, resumed.queued]) chunks.sort((a, b) => (a.id < b.id ? -1 : 1));
     return resumed;
+  }
+
+  private skip(path: string, error: unknown): undefined {
+    if (error instanceof StartError || isExhaustion(error) || codeOf(error) === undefined) throw error;
+    this.host.count("broken_chunk_count");
+    this.host.log.error("a chunk cannot be read; it stays where it is, for the next start", { path, error });
   }
 
   private async canFill(chunk: FileChunk): Promise<boolean> {
@@ -90,8 +98,8 @@ export class FileStore implements ChunkStore {
 
   private async resume(path: string, name: ChunkName, metaPath: string | undefined): Promise<FileChunk | undefined> {
     const { host, layout } = this;
-    const stat = await fs.stat(path);
-    if (!stat.isFile()) return undefined;
+    const stat = await unlessMissing(fs.stat(path));
+    if (!stat?.isFile()) return undefined;
     host.log.debug("restoring buffer file", { path });
     const meta = metaPath === undefined ? undefined : decodeMeta(await fs.readFile(metaPath), metaPath);
     const createdAt = meta?.createdAt ?? Math.min(stat.birthtimeMs || Infinity, stat.mtimeMs) / 1000;
@@ -121,6 +129,8 @@ export class FileStore implements ChunkStore {
           backup,
         });
         host.count("broken_chunk_count");
+      } else if (chunk.count > 0) {
+        host.drop(chunk.count, "broken_chunk", "a chunk file has lost its content", { path });
       }
       await chunk.remove();
     } catch (error) {

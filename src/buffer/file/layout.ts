@@ -34,6 +34,9 @@ const isFolder = (path: string): boolean | undefined => {
   }
 };
 
+/** Bytes in a file's name. */
+const LONGEST_NAME = 255;
+
 export class Layout {
   readonly folder: string;
   /** Without a .meta, as in file_single. */
@@ -116,6 +119,13 @@ export class Layout {
     return encodeText(valueText(field ? key.variables?.get(field.text) : key.tag))
       .toString("latin1")
       .replace(/[^-\w.]/g, (byte) => `%${byte.charCodeAt(0).toString(16).toUpperCase().padStart(2, "0")}`);
+  }
+
+  /** Whether a chunk with this key can have a file. */
+  canName(key: ChunkKey): boolean {
+    return (
+      Buffer.byteLength(this.nameOf({ id: "0".repeat(32), staged: true, label: this.labelOf(key) })) <= LONGEST_NAME
+    );
   }
 
   /** The key of a chunk without a .meta; undefined when its name does not tell. */
