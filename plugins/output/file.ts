@@ -1,8 +1,5 @@
-import { mkdirSync, renameSync, rmSync, symlinkSync } from "node:fs";
-import { dirname, relative, resolve } from "node:path";
 import {
   boolean,
-  type Chunk,
   defineOutput,
   formatterSection,
   type OutputContext,
@@ -12,6 +9,8 @@ import {
 } from "fluentd-ts/plugin";
 import { injectSection } from "fluentd-ts/plugin/fields";
 import { ChunkFiles } from "../common/files/chunk-files.js";
+import { timeFormatFor } from "../common/files/slice-format.js";
+import { symlinkKeeper } from "../common/files/symlink.js";
 
 const INDEX = "_**";
 const COMPRESSED_SUFFIX = { text: "", gzip: ".gz", zstd: ".zstd" };
@@ -38,10 +37,6 @@ const params = {
 
 type Params = Values<typeof params>;
 
-function timeFormatFor(timekey: number): string {
-  return timekey < 60 ? "%Y%m%d%H%M%S" : timekey < 3600 ? "%Y%m%d%H%M" : timekey < 86400 ? "%Y%m%d%H" : "%Y%m%d";
-}
-
 function pathTemplate(
   { path, append, add_path_suffix, path_suffix, time_slice_format }: Params,
   context: OutputContext,
@@ -63,27 +58,6 @@ function pathTemplate(
   return path + index + suffix;
 }
 
-function symlinkKeeper({ symlink_path, symlink_path_use_relative }: Params, context: OutputContext) {
-  if (symlink_path === undefined) return undefined;
-  if (context.isSecondary) context.refuse('"symlink_path" cannot be used in <secondary>', "symlink_path");
-  const template = context.chunking.template("symlink_path", symlink_path, { check: "none" });
-  let newestSlice = -Infinity;
-  return (chunk: Chunk, file: string | undefined): void => {
-    if (file === undefined || (chunk.timekey ?? 0) < newestSlice) return;
-    newestSlice = chunk.timekey ?? 0;
-    try {
-      const link = template.expand(chunk);
-      const draft = `${link}.${process.pid}`;
-      mkdirSync(dirname(link), { recursive: true, mode: context.system.dir_permission });
-      rmSync(draft, { force: true });
-      symlinkSync(symlink_path_use_relative ? relative(dirname(link), file) : resolve(file), draft);
-      renameSync(draft, link);
-    } catch (error) {
-      context.log.warn("could not update symlink_path", { error });
-    }
-  };
-}
-
 export default defineOutput({
   type: "file",
   summary: "Writes events to files.",
@@ -93,8 +67,11 @@ export default defineOutput({
     const { append, recompress, format, inject } = values;
     const compression = values.compress === "gz" ? "gzip" : values.compress;
     const text = pathTemplate(values, context) + COMPRESSED_SUFFIX[compression];
-    const check = context.isSecondary ? "known" : "exact";
-    context.chunking.template("path", text, { check });
+    // A secondary cannot choose its chunk keys, so only its time placeholders have to fit them.
+    if (!context.isSecondary) context.chunking.template("path", text, { check: "exact" });
+    else if (context.chunking.timekey === undefined && /%[dHMS]/.test(text)) {
+      context.refuse('"path" has time placeholders, but "time" is not a chunk key of <buffer>', "path");
+    }
     // Expanded in parts, so that event data cannot pass for the place of the index.
     const parts = text.split(INDEX).map((part) => context.chunking.template("path", part, { check: "none" }));
     const files = new ChunkFiles({ template: text, compression, recompress }, context);

@@ -51,13 +51,15 @@ export class ChunkFiles {
 
   /** Refuses the parameter `name` when nothing could be written under it. */
   checkWritable(name: string): void {
-    let folder = fixedFolder(this.target.template, /\$\{|%|\*/);
-    while (!existsSync(folder)) folder = dirname(folder);
+    const { template } = this.target;
+    // An existing file, such as /dev/stdout, needs nothing from its folder.
+    let place = existsSync(template) ? template : fixedFolder(template, /\$\{|%|\*/);
+    while (!existsSync(place)) place = dirname(place);
     try {
-      if (!statSync(folder).isDirectory()) throw new Error("it is not a folder");
-      accessSync(folder, constants.W_OK);
+      if (place !== template && !statSync(place).isDirectory()) throw new Error("it is not a folder");
+      accessSync(place, constants.W_OK);
     } catch (error) {
-      this.context.refuse(`${folder} cannot be written: ${messageOf(error)}`, name);
+      this.context.refuse(`${place} cannot be written: ${messageOf(error)}`, name);
     }
   }
 
@@ -78,11 +80,13 @@ export class ChunkFiles {
         const path = pathOf(index);
         if (dirname(path) !== dirname(family)) await this.makeFolderOf(path);
         else if (taken.has(basename(path))) continue;
+        const opening = disk.open(path, "ax", file_permission);
         try {
-          return await appendContent(disk.open(path, "ax", file_permission), path, family, content, fsync);
+          return await appendContent(opening, path, family, content, fsync);
         } catch (error) {
           if (codeOf(error) === "EEXIST") continue;
-          await fs.unlink(path).catch(() => {});
+          // When the opening failed, a file of that name is someone else's.
+          await opening.then(() => fs.unlink(path)).catch(() => {});
           throw error;
         }
       }
