@@ -32,6 +32,7 @@ export class KubernetesApi {
   longestPage = Infinity;
   watches = new Set();
   #objects = { pods: new Map(), namespaces: new Map() };
+  #sockets = new Set();
   #version = 100;
   #history = [];
   #compacted = 0;
@@ -41,6 +42,8 @@ export class KubernetesApi {
   constructor(tls) {
     const options = { requestCert: true, rejectUnauthorized: false, ...tls };
     this.server = https.createServer(options, (request, response) => this.#serve(request, response));
+    // `closeAllConnections` would miss those that are still in their TLS handshake.
+    this.server.on("connection", (socket) => this.#sockets.add(socket.on("close", () => this.#sockets.delete(socket))));
   }
 
   /** After `stop`, it listens on the same port again. */
@@ -52,7 +55,7 @@ export class KubernetesApi {
 
   stop() {
     const closed = new Promise((resolve) => this.server.close(resolve));
-    this.server.closeAllConnections();
+    for (const socket of this.#sockets) socket.destroy();
     return closed;
   }
 
