@@ -9,24 +9,49 @@ import {
   TOO_DEEP,
   Writer,
 } from "fluentd-ts/plugin";
-import { parserParams, RecordRules } from "fluentd-ts/plugin/parsing";
+import { blankJsonComments, parserParams, RecordRules } from "fluentd-ts/plugin/parsing";
 import { addRecords, Outcome } from "../common/formats/records.js";
 
 const list = new Writer();
 
-/** Converts the span, which must be one JSON value and no more. */
+/** Converts the span, which must be one JSON value and no more. Senders written in C may end it with a NUL. */
 function convertWhole(bytes: Buffer, start: number, end: number, out: Writer): boolean {
   const after = jsonToPack(bytes, start, end, out);
   if (after === TOO_DEEP) throw nestingError();
-  return after >= 0 && skipJsonSpace(bytes, after, end) === end;
+  if (after < 0) return false;
+  const rest = skipJsonSpace(bytes, after, end);
+  return rest === end || (bytes[rest] === 0 && skipJsonSpace(bytes, rest + 1, end) === end);
 }
 
 function parseList(bytes: Buffer, start: number, end: number, rules: RecordRules, into: BatchBuilder): boolean {
+  list.clear();
+  if (!convertWhole(bytes, start, end, list)) return parseCommented(bytes, start, end, rules, into);
   const outcome = new Outcome();
-  if (convertWhole(bytes, start, end, list)) addRecords(list.bytes, 0, rules, into, outcome);
-  else outcome.matched = false;
+  addRecords(list.bytes, 0, rules, into, outcome);
   list.clear();
   return outcome.result();
+}
+
+function parseCommented(bytes: Buffer, start: number, end: number, rules: RecordRules, into: BatchBuilder): boolean {
+  const text = blankJsonComments(bytes.subarray(start, end));
+  return text !== undefined && parseText(text, 0, text.length, rules, into);
+}
+
+function parseText(bytes: Buffer, start: number, end: number, rules: RecordRules, into: BatchBuilder): boolean {
+  const first = skipJsonSpace(bytes, start, end);
+  if (first === end) return false;
+  if (bytes[first] !== 0x7b) {
+    if (bytes[first] === 0x5b) return parseList(bytes, first, end, rules, into);
+    return bytes[first] === 0x2f && parseCommented(bytes, first, end, rules, into);
+  }
+  rules.begin(into);
+  if (!convertWhole(bytes, first, end, into.out)) {
+    into.cancel();
+    return parseCommented(bytes, first, end, rules, into);
+  }
+  rules.takeTime(into);
+  rules.end(into);
+  return true;
 }
 
 export default defineParser({
@@ -50,19 +75,7 @@ export default defineParser({
     const rules = new RecordRules(textual ? { ...params, time_type: "string" } : params, context);
     return rules.timed({
       framing: "json",
-      parse(bytes, start, end, into) {
-        const first = skipJsonSpace(bytes, start, end);
-        if (first === end) return false;
-        if (bytes[first] !== 0x7b) return bytes[first] === 0x5b && parseList(bytes, first, end, rules, into);
-        rules.begin(into);
-        if (!convertWhole(bytes, first, end, into.out)) {
-          into.cancel();
-          return false;
-        }
-        rules.takeTime(into);
-        rules.end(into);
-        return true;
-      },
+      parse: (bytes, start, end, into) => parseText(bytes, start, end, rules, into),
     });
   },
 });

@@ -72,7 +72,7 @@ export class EventScript {
       try {
         return program.run(this.variable) as unknown as RubyValue;
       } catch (thrown) {
-        throw failure(thrown, `failed to expand \`${code}\``);
+        throw failure(thrown, `failed to expand \`${code}\``, position);
       }
     };
   }

@@ -1,4 +1,4 @@
-import { KnownError, LimitError, messageOf } from "../log/errors.js";
+import { describePosition, KnownError, LimitError, messageOf, type Position } from "../log/errors.js";
 import { Landing } from "./compile/compiler.js";
 import { RException } from "./runtime/errors.js";
 
@@ -17,5 +17,8 @@ export function describeFailure(thrown: unknown): string {
 }
 
 /** The error that fails an event. */
-export const failure = (thrown: unknown, doing: string): Error =>
-  thrown instanceof LimitError ? thrown : new RubyError(`${doing} : error = ${describeFailure(thrown)}`);
+export function failure(thrown: unknown, doing: string, position?: Position): Error {
+  const place = position ? ` at ${describePosition(position)}` : "";
+  if (thrown instanceof LimitError) return Object.assign(thrown, { message: thrown.message + place });
+  return new RubyError(`${doing} : error = ${describeFailure(thrown)}${place}`);
+}

@@ -5,13 +5,14 @@ import { callRules } from "./compile/calls.js";
 import { type Code, Compiler, Frame, Landing, type Rules, type Setting } from "./compile/compiler.js";
 import { controlRules } from "./compile/control.js";
 import { literalRules } from "./compile/literals.js";
+import { patternRules } from "./compile/patterns.js";
 import { describeFailure } from "./failures.js";
 import "./library/index.js";
 import { loadParser } from "./prism.js";
 import type { Val } from "./runtime/classes.js";
 import { state } from "./runtime/state.js";
 
-const RULES: Rules = { ...literalRules, ...controlRules, ...assignmentRules, ...callRules };
+const RULES: Rules = { ...literalRules, ...controlRules, ...patternRules, ...assignmentRules, ...callRules };
 
 export interface Program {
   /** `variable` gives the value of one of the setting's variables; it is asked only for those in use. */

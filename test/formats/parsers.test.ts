@@ -32,6 +32,16 @@ describe("json and msgpack", () => {
     expect(result.error.message).toContain("invalid time format: value = true");
   });
 
+  test.each([
+    ['/* a */ {"u":"//x/*y*/", // b\n "n":1}/**/', '{"u":"//x/*y*/","n":1}'],
+    ['{"n":1}\0\n', '{"n":1}'],
+    ['{"n":1}\0{"n":2}', ""],
+    ['{"n":1/**/2}', ""],
+    ['{"n":1} /*/', ""],
+  ])("comments and a closing NUL: %j", async (text, record) => {
+    expect(await recordOf("json", "", text)).toBe(record);
+  });
+
   test("an empty time_key leaves every field in the record", async () => {
     expect(await recordOf("json", 'time_key ""', '{"time":1,"":2}')).toBe('{"time":1,"":2}');
   });

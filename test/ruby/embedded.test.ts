@@ -70,7 +70,6 @@ describe("refused at load", () => {
     ["File.delete('a')", 'method "File.delete"'],
     ["require 'yaml'", 'library "yaml"'],
     ["def f; end", 'construct "def"'],
-    ["case 1; in Integer then 2; end", 'construct "case match"'],
     ["$stdout", "$stdout"],
     ["eval('1')", 'method "eval"'],
     ["system('true')", 'method "system"'],

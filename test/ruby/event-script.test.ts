@@ -1,3 +1,4 @@
+import { gzipSync } from "node:zlib";
 import { expect, test } from "vitest";
 import { Batch } from "../../src/event/batch.js";
 import { Writer } from "../../src/event/codec/writer.js";
@@ -31,4 +32,15 @@ test("after a timeout, events that loop get a small part of the time", async () 
   const evaluate = await prepare("loop { }", "80", 0.1);
   expect(evaluate).toThrow("more than 0.1 s");
   expect(evaluate).toThrow("more than 0.001 s");
+});
+
+test("an exception and a passed limit name the expression's file and line", async () => {
+  expect(await prepare('record["a"].upcase')).toThrow(/undefined method `upcase'.* at fluent\.conf:1$/);
+  expect(await prepare("loop { }", "80", 0.01)).toThrow(/\(limit: ruby_timeout\) at fluent\.conf:1$/);
+});
+
+test("a compressed field is not expanded past the memory limit", async () => {
+  const bomb = gzipSync(Buffer.alloc(40 << 20));
+  const record = `81a161c6${bomb.length.toString(16).padStart(8, "0")}${bomb.toString("hex")}`;
+  expect(await prepare('Zlib.gunzip(record["a"]) rescue 0', record)).toThrow("ruby_memory_limit");
 });

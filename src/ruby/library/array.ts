@@ -133,7 +133,7 @@ function product(self: Val[], others: Val[]): Val[] {
 
 /** `combination` and `permutation`: `left` gives the items that may follow the one at an index. */
 const choices =
-  (left: (items: Val[], index: number) => Val[]): Method<Val[], RProc> =>
+  (left: (items: Val[], index: number) => Val[], repeats = false): Method<Val[], RProc> =>
   (self, [count], block) => {
     const size = asIndex(count, self.length);
     const choose = (chosen: Val[], items: Val[]): void => {
@@ -141,7 +141,7 @@ const choices =
       if (chosen.length === size) block.call(chosen);
       else for (const [i, item] of items.entries()) choose([...chosen, item], left(items, i));
     };
-    if (size >= 0 && size <= self.length) choose([], self);
+    if (size >= 0 && (repeats || size <= self.length)) choose([], self);
     return self;
   };
 
@@ -251,6 +251,8 @@ ArrayClass.defineStatic({
       return self;
     },
     combination: choices((items, index) => items.slice(index + 1)),
+    repeated_combination: choices((items, index) => items.slice(index), true),
+    repeated_permutation: choices((items) => items, true),
     bsearch: (self, _, block) => self[bisect(self, block) ?? -1],
     bsearch_index: (self, _, block) => bisect(self, block),
     permutation: choices((items, index) => items.toSpliced(index, 1)),

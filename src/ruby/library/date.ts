@@ -4,9 +4,9 @@ import { instantOf } from "../../time/zone.js";
 import { asDouble, asIndex, asText, given } from "../runtime/arguments.js";
 import { divide, rational, subtract, truncate } from "../runtime/arithmetic.js";
 import { type Method, RClass, type Val } from "../runtime/classes.js";
-import { freeze, iterating, send, toS } from "../runtime/dispatch.js";
+import { compare, freeze, iterating, toS } from "../runtime/dispatch.js";
 import { ArgumentError, raise, WrongType } from "../runtime/errors.js";
-import { isNumeric, type Num, RRange, RString, str } from "../runtime/values.js";
+import { isNumeric, type Num, type RProc, RString, str } from "../runtime/values.js";
 import {
   asZone,
   BILLION,
@@ -68,6 +68,11 @@ const asAmount = (value: Val): Num => (isNumeric(value) ? value : raise(WrongTyp
 const addDays = (self: Moment, days: Val, direction: number): Moment =>
   self.plus(self.type === DateClass ? truncate(asAmount(days)) : asAmount(days), direction * DAY);
 
+function step(first: Moment, last: Val, days: number, block: RProc): Moment {
+  for (let day = first; compare(day, last) * days <= 0; day = addDays(day, days, 1)) block.call(day);
+  return first;
+}
+
 const addingMonths =
   (size: number): Method<Moment> =>
   (self, [count]) => {
@@ -120,7 +125,9 @@ DateClass.defineConstants({
     next_year: addingMonths(12),
     prev_year: addingMonths(-12),
     ...iterating<Moment>({
-      upto: (self, [last], block) => send(new RRange(self, given(last), false), "each", [], block) && self,
+      upto: (self, [last], block) => step(self, given(last), 1, block),
+      downto: (self, [last], block) => step(self, given(last), -1, block),
+      step: (self, [last, days], block) => step(self, given(last), asIndex(days, 1), block),
     }),
     cwday: (self) => self.civil.weekday || 7,
     cweek: (self) => isoWeekOf(self.civil).week,

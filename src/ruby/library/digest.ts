@@ -1,5 +1,5 @@
-// Base64, Digest, OpenSSL's digests, Zlib's checksum, Object#hash and SecureRandom.
-import { asCount, asIndex, asString, asText, option } from "../runtime/arguments.js";
+// Base64, Digest, OpenSSL's digests, Object#hash and SecureRandom.
+import { asCount, asString, asText, option } from "../runtime/arguments.js";
 import { reserve, spend } from "../runtime/budget.js";
 import { ObjectClass, RClass, type Table, type Val } from "../runtime/classes.js";
 import { mutating } from "../runtime/dispatch.js";
@@ -10,7 +10,7 @@ import { randomNumber } from "./math.js";
 
 const crypto = () => process.getBuiltinModule("node:crypto");
 
-function bytesOf(value: Val): Buffer {
+export function bytesOf(value: Val): Buffer {
   spend(asText(value).length >> 4);
   return asString(value).bytes;
 }
@@ -98,10 +98,6 @@ for (const name of [
     ...digestForms((_, [text]) => hash(algorithm, text)),
   });
 }
-
-new RClass("Zlib").defineStatic({
-  crc32: (_, [text, start]) => process.getBuiltinModule("node:zlib").crc32(bytesOf(text), asIndex(start, 0)),
-});
 
 ObjectClass.define({ hash: (self) => hash("SHA1", str(String(identityOf(self)))).readIntBE(0, 6) });
 

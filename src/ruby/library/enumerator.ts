@@ -1,10 +1,11 @@
 // Enumerator and Enumerator::Lazy.
 import { asBlock, asCount, asIndex, given } from "../runtime/arguments.js";
-import { Enumerable, EnumeratorClass, type Method, RClass, type Val } from "../runtime/classes.js";
+import { spend } from "../runtime/budget.js";
+import { Enumerable, EnumeratorClass, type Method, ObjectClass, RClass, type Val } from "../runtime/classes.js";
 import { iterating, send } from "../runtime/dispatch.js";
-import { raise, StopIteration } from "../runtime/errors.js";
+import { RException, raise, StopIteration } from "../runtime/errors.js";
 import { listOf, packArguments, walk } from "../runtime/iteration.js";
-import { REnumerator, RProc, truthy } from "../runtime/values.js";
+import { RData, REnumerator, RProc, truthy } from "../runtime/values.js";
 import { take } from "./enumerable.js";
 
 const Lazy = new RClass("Enumerator::Lazy", EnumeratorClass);
@@ -14,7 +15,31 @@ function peek(self: REnumerator): Val {
   return items.length > self.position ? items[self.position] : raise(StopIteration, "iteration reached an end");
 }
 
-EnumeratorClass.define<REnumerator>({
+const Yielder = new RClass("Enumerator::Yielder", ObjectClass).define<RData<RProc>>({
+  yield: (self, args) => self.data.call(...args),
+  to_proc: (self) => self.data,
+  "<<"(self, [item]) {
+    self.data.call(given(item));
+    return self;
+  },
+});
+
+function produce(first: Val | undefined, next: RProc, consumer: RProc): Val {
+  try {
+    for (let item = first === undefined ? next.call() : first; ; item = next.call(item)) {
+      spend();
+      consumer.call(item);
+    }
+  } catch (thrown) {
+    if (thrown instanceof RException && thrown.type.inherits(StopIteration)) return null;
+    throw thrown;
+  }
+}
+
+EnumeratorClass.defineStatic({
+  new: (_, __, block) => new REnumerator((consumer) => asBlock(block).call(new RData(Yielder, consumer))),
+  produce: (_, [first], block) => new REnumerator((consumer) => produce(first, asBlock(block), consumer)),
+}).define<REnumerator>({
   each: (self, _, block) => (block ? self.run(block) : self),
   size: (self) => listOf(self).length,
   peek,

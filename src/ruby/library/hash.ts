@@ -113,6 +113,7 @@ HashClass.defineStatic({
   to_proc: (self) => new RProc((key) => self.fetch(given(key)), 1, true),
   "dup clone": (self) => self.copy(),
   default: (self) => self.fallback,
+  default_proc: (self) => self.fallbackProc,
   merge: (self, others, block) => update(self.copy(), others, block),
   compact: copying(compact),
   flatten: (self, [depth]) => flatten(self.pairs(), asIndex(depth, 1)),

@@ -19,6 +19,7 @@ import "./time.js";
 import "./date.js";
 import "./json.js";
 import "./digest.js";
+import "./zlib.js";
 import "./escaping.js";
 import "./uri.js";
 import "./ipaddr.js";

@@ -1,9 +1,10 @@
 import { jsonError, jsonToPack, skipJsonSpace } from "../../event/codec/json-to-pack.js";
 import { Writer } from "../../event/codec/writer.js";
 import { floatText } from "../../event/value.js";
+import { blankJsonComments } from "../json-comments.js";
 import { asString, given, option } from "../runtime/arguments.js";
 import { spend } from "../runtime/budget.js";
-import { ObjectClass, RClass, type Val } from "../runtime/classes.js";
+import { Kernel, type Method, ObjectClass, RClass, type Val } from "../runtime/classes.js";
 import { joinTexts, toS } from "../runtime/dispatch.js";
 import { raise, StandardError } from "../runtime/errors.js";
 import { RHash, unpack } from "../runtime/hash.js";
@@ -59,27 +60,45 @@ function symbolize(value: Val): Val {
 
 const scratch = new Writer();
 
+/** Fills `scratch`, or says what is wrong with the text. */
+function convert(bytes: Buffer): string | undefined {
+  scratch.clear();
+  const end = jsonToPack(bytes, 0, bytes.length, scratch);
+  if (end < 0) return jsonError(end, 0).message;
+  return skipJsonSpace(bytes, end, bytes.length) < bytes.length ? `invalid JSON at byte ${end}` : undefined;
+}
+
 function parse(args: Val[]): Val {
   const { bytes } = asString(args[0]);
   spend(bytes.length >> 4);
-  scratch.clear();
-  const end = jsonToPack(bytes, 0, bytes.length, scratch);
-  if (end < 0) raise(ParserError, jsonError(end, 0).message);
-  if (skipJsonSpace(bytes, end, bytes.length) < bytes.length) raise(ParserError, `invalid JSON at byte ${end}`);
+  const fault = convert(bytes);
+  if (fault) {
+    const uncommented = blankJsonComments(bytes);
+    if (!uncommented || convert(uncommented)) raise(ParserError, fault);
+  }
   const value = unpack(scratch.take(), 0);
   return truthy(option(args, "symbolize_names")) || truthy(option(args, "symbolize_keys")) ? symbolize(value) : value;
 }
 
+const parseOrGenerate: Method = (_, args) =>
+  args[0] instanceof RString ? parse(args) : generate(given(args[0]), false);
+
+Kernel.defineStatic({ JSON: parseOrGenerate });
+
 JsonModule.defineStatic({
+  "[]": parseOrGenerate,
   "parse parse!": (_, args) => parse(args),
   load: (_, [text]) => (text === null || asString(text).text === "" ? null : parse([text])),
   "generate dump fast_generate": (_, [value]) => generate(given(value), false),
   pretty_generate: (_, [value]) => generate(given(value), true),
 });
 
+// Fluentd loads Yajl, so configurations use it.
 new RClass("Yajl").defineStatic({
   load: (_, args) => parse(args),
   dump: (_, [value]) => generate(given(value), false),
 });
+new RClass("Yajl::Parser").defineStatic({ parse: (_, args) => parse(args) });
+new RClass("Yajl::Encoder").defineStatic({ encode: (_, [value]) => generate(given(value), false) });
 
 ObjectClass.define({ to_json: (self) => new RString(generate(self, false)) });

@@ -3,12 +3,21 @@ import { asBlock, asHash, asIndex, asText, given, option } from "../runtime/argu
 import { divide } from "../runtime/arithmetic.js";
 import { spend } from "../runtime/budget.js";
 import { Kernel, type Method, RClass, type Val } from "../runtime/classes.js";
-import { iterating, toS } from "../runtime/dispatch.js";
-import { Exception, LoadError, RException, RuntimeError, raise, StopIteration, WrongType } from "../runtime/errors.js";
+import { inspect, iterating, send, toS } from "../runtime/dispatch.js";
+import {
+  ArgumentError,
+  Exception,
+  LoadError,
+  RException,
+  RuntimeError,
+  raise,
+  StopIteration,
+  WrongType,
+} from "../runtime/errors.js";
 import { RHash } from "../runtime/hash.js";
 import { splat } from "../runtime/iteration.js";
 import { state } from "../runtime/state.js";
-import { RString } from "../runtime/values.js";
+import { type RProc, RString, truthy } from "../runtime/values.js";
 import { strictFloat, strictInteger, strictRational } from "./conversions.js";
 import { format } from "./format.js";
 import { randomNumber } from "./math.js";
@@ -41,7 +50,30 @@ function exceptionFrom([what, message]: Val[]): RException {
   return what instanceof RException ? what : new RException(WrongType, "exception class/object expected");
 }
 
+/** The `catch` blocks that are running, innermost last. Each is thrown itself, with its result. */
+const catchers: { tag: Val; result: Val }[] = [];
+
+function catching(tag: Val, block: RProc): Val {
+  const catcher = { tag, result: null };
+  catchers.push(catcher);
+  try {
+    return block.call(tag);
+  } catch (thrown) {
+    if (thrown !== catcher) throw thrown;
+    return catcher.result;
+  } finally {
+    catchers.pop();
+  }
+}
+
+const UncaughtThrow = new RClass("UncaughtThrowError", ArgumentError);
+
 Kernel.defineStatic({
+  catch: (_, [tag], block) => catching(given(tag), asBlock(block)),
+  throw(_, [tag, result = null]) {
+    const catcher = catchers.findLast((open) => truthy(send(open.tag, "equal?", [given(tag)])));
+    throw Object.assign(catcher ?? raise(UncaughtThrow, `uncaught throw ${inspect(given(tag))}`), { result });
+  },
   Integer: conversion(([value, base]) => strictInteger(value, asIndex(base, 0))),
   Float: conversion(([value]) => strictFloat(value)),
   Rational: conversion(([top, bottom = 1]) => divide(strictRational(top), strictRational(bottom))),

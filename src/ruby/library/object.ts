@@ -2,14 +2,19 @@
 import { asBlock, asName, given } from "../runtime/arguments.js";
 import { rational } from "../runtime/arithmetic.js";
 import {
+  ArrayClass,
   ClassClass,
   Comparable,
   classOf,
   FalseClass,
+  HashClass,
+  IntegerClass,
   NilClass,
   ObjectClass,
   ProcClass,
   RClass,
+  RegexpClass,
+  StringClass,
   SymbolClass,
   TrueClass,
   topConstants,
@@ -86,6 +91,10 @@ ClassClass.define<RClass>({
   "===": (self, [value]) => classOf(given(value)).inherits(self),
   "<=": (self, [other]) => self.inherits(asClass(other)) || (asClass(other).inherits(self) ? false : null),
 });
+
+for (const type of [ArrayClass, HashClass, IntegerClass, RegexpClass, StringClass]) {
+  type.defineStatic({ try_convert: (_, [value]) => (classOf(given(value)) === type ? value : null) });
+}
 
 for (const type of [NilClass, TrueClass, FalseClass]) {
   type.define({

@@ -61,6 +61,9 @@ export function spend(work = 1): void {
   if (workLeft < 0) check();
 }
 
+/** The most bytes that one string may have. */
+export const largestValue = (): number => Math.floor(budget.bytes * VALUE_SHARE);
+
 /** Call before making a string or buffer of this length. */
 export function reserve(length: number): void {
   if (length > budget.bytes * VALUE_SHARE) throw memoryError();
