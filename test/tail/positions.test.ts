@@ -46,7 +46,7 @@ test("reading pauses while a batch is not accepted, and lag_bytes shows the rest
   const bench = new Bench({ "app.log": text(lines), "other.log": "" });
   const blocked = [];
   bench.answer = (hold) => (blocked.length === 0 ? blocked.push(hold) : hold.release());
-  await bench.start("path DIR/*.log");
+  await bench.start("path DIR/*.log\nread_lines_limit 1000");
   await bench.received(1);
   bench.append("other.log", "other\n");
   await bench.until(() => bench.messages.includes("other"));
