@@ -1,4 +1,12 @@
-import { type BatchBuilder, defineParser, FieldPath, isNumber, ParseError, readNumber } from "fluentd-ts/plugin";
+import {
+  type BatchBuilder,
+  defineParser,
+  FieldPath,
+  isNumber,
+  ParseError,
+  readNumber,
+  skipJsonSpace,
+} from "fluentd-ts/plugin";
 import { parserParams, RecordRules } from "fluentd-ts/plugin/parsing";
 import { type BodyParser, bodyReaders } from "../common/http/bodies.js";
 
@@ -43,8 +51,11 @@ export default defineParser({
     };
     return {
       finish,
-      parse: (bytes, start, end, into) =>
-        bodyReaders.json(bytes.subarray(start, end), into, () => finish(into, false)) === 0,
+      parse(bytes, start, end, into) {
+        const reader = new bodyReaders.json(into, () => finish(into, false));
+        reader.read(bytes.subarray(start, end), true);
+        return reader.skipped === 0 && skipJsonSpace(bytes, start, end) < end;
+      },
     };
   },
 });

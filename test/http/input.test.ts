@@ -60,6 +60,30 @@ test("a huge body or a gigabyte of compressed blanks is refused, without a reset
   expect(peakMemory(daemon)).toBeLessThan(200);
 });
 
+test("a request within the limits takes little memory, however many events it holds", {
+  timeout: 120_000,
+}, async () => {
+  const daemon = await serve("", "@type null");
+  const zipped = (text, times) => Array(times).fill(gzipSync(text));
+  const gzip = (type) => ({ "content-encoding": "gzip", ...typed(type) });
+  const lines = Buffer.concat(zipped(`{"text":"${"x".repeat(1012)}"}\n`.repeat(1024), 250));
+  expect((await daemon.send(lines, gzip("application/x-ndjson"))).status).toBe(200);
+  expect((await daemon.send(`[${"{},".repeat(8e6)}{}]`)).status).toBe(200);
+  expect((await daemon.send(lines, gzip("application/x-www-form-urlencoded"))).status).toBe(413);
+  const endless = Buffer.concat([gzipSync('{"text":"'), ...zipped(" ".repeat(1 << 20), 250)]);
+  expect((await daemon.send(endless, gzip("application/json"))).text).toContain("a record is larger than");
+  expect(peakMemory(daemon)).toBeLessThan(200);
+});
+
+test("a request that is emitted in parts arrives in order, or not at all", async () => {
+  const daemon = await serve();
+  const records = Array.from({ length: 200 }, (_, n) => ({ n, text: "x".repeat(100_000) }));
+  const text = JSON.stringify(records);
+  expect((await daemon.send(`${text}]`)).text).toContain(`invalid JSON at byte ${text.length}`);
+  expect((await daemon.send(gzipSync(text), { "content-encoding": "gzip" })).status).toBe(200);
+  expect(await daemon.records(200)).toEqual(records);
+});
+
 test("a full buffer gets 503", async () => {
   const daemon = await serve("", `${SMALL_BUFFER}</buffer>`.replace("null", "null\nnever_flush true"));
   const answers = [];

@@ -2,6 +2,7 @@
 import {
   type BatchBuilder,
   checkValue,
+  contentSize,
   contentStart,
   INCOMPLETE,
   isArray,
@@ -12,7 +13,6 @@ import {
   ParseError,
   type Parser,
   skipJsonSpace,
-  skipValue,
   TOO_DEEP,
 } from "fluentd-ts/plugin";
 
@@ -22,84 +22,139 @@ export interface BodyParser extends Parser {
   finish(into: BatchBuilder, timed: boolean): void;
 }
 
-/**
- * Opens an event for each record and calls `finish` to end it. Returns how many values were passed over
- * because they are no maps. Throws ParseError or LimitError.
- */
-type BodyReader = (bytes: Buffer, into: BatchBuilder, finish: () => void) => number;
+/** Reads one body, in as many pieces as it comes. Its methods throw ParseError or LimitError. */
+export abstract class BodyReader {
+  /** Values that were passed over because they are no maps. */
+  skipped = 0;
+  /** Bytes of the body before the piece being read. */
+  protected offset = 0;
+
+  /** An event is opened in `into` for each record, and `finish` ends it. */
+  constructor(
+    protected readonly into: BatchBuilder,
+    protected readonly finish: () => void,
+  ) {}
+
+  /**
+   * Returns how many bytes it used; the next piece must begin with the rest. It stops before an unfinished value,
+   * and once `into` holds `enough` bytes. With `last`, nothing follows this piece.
+   */
+  read(bytes: Buffer, last: boolean, enough = Infinity): number {
+    const used = this.readPiece(bytes, last, enough);
+    this.into.cancel();
+    this.offset += used;
+    return used;
+  }
+
+  protected abstract readPiece(bytes: Buffer, last: boolean, enough: number): number;
+}
 
 const [LINE_FEED, COMMA, OPEN_LIST, CLOSE_LIST, OPEN_MAP] = Buffer.from("\n,[]{");
 const BOM = Buffer.from("\ufeff");
 
-const afterMark = (bytes: Buffer): number => (bytes.subarray(0, BOM.length).equals(BOM) ? BOM.length : 0);
-const faultAt = (at: number, end: number): ParseError =>
-  new ParseError(at < end ? `invalid JSON at byte ${at}` : "JSON ends too early");
+/** One object, or one array of them. */
+class JsonReader extends BodyReader {
+  protected expects: "value" | "first item" | "item" | "comma" | "nothing" = "value";
 
-function readJson(bytes: Buffer, start: number, end: number, into: BatchBuilder, finish: () => void): number {
-  let at = skipJsonSpace(bytes, start, end);
-  const list = at < end && bytes[at] === OPEN_LIST;
-  let skipped = 0;
-  if (list) at = skipJsonSpace(bytes, at + 1, end);
-  for (let more = !list || bytes[at] !== CLOSE_LIST; more; ) {
-    into.begin();
-    const after = jsonToPack(bytes, at, end, into.out);
-    if (after < 0) throw jsonError(after, 0);
-    if (bytes[at] === OPEN_MAP) finish();
-    else skipped++;
-    at = skipJsonSpace(bytes, after, end);
-    more = list && at < end && bytes[at] === COMMA;
-    if (more) at = skipJsonSpace(bytes, at + 1, end);
+  protected readPiece(bytes: Buffer, last: boolean, enough: number): number {
+    if (this.offset > 0) return this.readText(bytes, 0, last, enough);
+    if (bytes.length < BOM.length && !last) return 0;
+    return this.readText(bytes, bytes.subarray(0, BOM.length).equals(BOM) ? BOM.length : 0, last, enough);
   }
-  into.cancel();
-  if (list && (at >= end || bytes[at] !== CLOSE_LIST)) throw faultAt(at, end);
-  if (list) at = skipJsonSpace(bytes, at + 1, end);
-  if (at < end) throw faultAt(at, end);
-  return skipped;
+
+  protected readText(bytes: Buffer, start: number, last: boolean, enough: number): number {
+    return this.readSpan(bytes, start, bytes.length, last, enough);
+  }
+
+  /** With `closed`, the value must end within the span. */
+  protected readSpan(bytes: Buffer, start: number, end: number, closed: boolean, enough: number): number {
+    const { into } = this;
+    for (let at = skipJsonSpace(bytes, start, end); at < end; at = skipJsonSpace(bytes, at, end)) {
+      const { expects } = this;
+      const byte = bytes[at];
+      if (expects === "comma" && byte === COMMA) {
+        this.expects = "item";
+      } else if (byte === CLOSE_LIST && (expects === "comma" || expects === "first item")) {
+        this.expects = "nothing";
+      } else if (expects === "comma" || expects === "nothing") {
+        throw new ParseError(`invalid JSON at byte ${this.offset + at}`);
+      } else if (byte === OPEN_LIST && expects === "value") {
+        this.expects = "first item";
+      } else {
+        if (into.size >= enough) return at;
+        into.begin();
+        const after = jsonToPack(bytes, at, end, into.out);
+        // A number that touches the end of a piece may go on in the next.
+        if (!closed && (after === INCOMPLETE || (after === end && byte !== OPEN_MAP))) return at;
+        if (after < 0) throw jsonError(after, -this.offset);
+        if (byte === OPEN_MAP) this.finish();
+        else this.skipped++;
+        this.expects = expects === "value" ? "nothing" : "comma";
+        at = after - 1;
+      }
+      at++;
+    }
+    if (closed && this.expects !== "nothing" && this.expects !== "value") throw jsonError(INCOMPLETE, 0);
+    return end;
+  }
 }
 
-const json: BodyReader = (bytes, into, finish) => readJson(bytes, afterMark(bytes), bytes.length, into, finish);
+/** One of those a line. */
+class NdjsonReader extends JsonReader {
+  private line = 1;
 
-const ndjson: BodyReader = (bytes, into, finish) => {
-  const { length } = bytes;
-  let skipped = 0;
-  for (let at = skipJsonSpace(bytes, afterMark(bytes), length); at < length; ) {
-    const found = bytes.indexOf(LINE_FEED, at);
-    const end = found < 0 ? length : found;
+  protected override readText(bytes: Buffer, start: number, last: boolean, enough: number): number {
+    const { length } = bytes;
     try {
-      skipped += readJson(bytes, at, end, into, finish);
+      for (let at = start; ; ) {
+        if (this.expects === "value") {
+          for (const text = skipJsonSpace(bytes, at, length); at < text; at++) if (bytes[at] === LINE_FEED) this.line++;
+          if (at === length) return at;
+        }
+        const found = bytes.indexOf(LINE_FEED, at);
+        at = this.readSpan(bytes, at, found < 0 ? length : found, last || found >= 0, enough);
+        if (at !== found) return at;
+        this.expects = "value";
+      }
     } catch (error) {
-      if (!(error instanceof ParseError)) throw error;
-      let line = 1;
-      for (let i = 0; i < at; i++) if (bytes[i] === LINE_FEED) line++;
-      throw new ParseError(`line ${line}: ${error.message}`);
+      throw error instanceof ParseError ? new ParseError(`line ${this.line}: ${error.message}`) : error;
     }
-    at = skipJsonSpace(bytes, end, length);
   }
-  return skipped;
-};
+}
 
-const msgpack: BodyReader = (bytes, into, finish) => {
-  let skipped = 0;
-  for (let at = 0; at < bytes.length; ) {
-    const after = checkValue(bytes, at, bytes.length);
-    if (after === TOO_DEEP) throw nestingError();
-    if (after === INCOMPLETE) throw new ParseError("MessagePack ends too early");
-    if (after < 0) throw new ParseError(`invalid MessagePack in the value at byte ${at}`);
-    if (isArray(bytes, at)) at = contentStart(bytes, at);
-    while (at < after) {
-      const end = skipValue(bytes, at);
+/** Maps, and arrays of maps. */
+class PackReader extends BodyReader {
+  private itemsLeft = 0;
+
+  protected readPiece(bytes: Buffer, last: boolean, enough: number): number {
+    const { into } = this;
+    let at = 0;
+    while (at < bytes.length) {
+      if (into.size >= enough) return at;
+      if (this.itemsLeft === 0 && isArray(bytes, at)) {
+        if (contentStart(bytes, at) > bytes.length) break;
+        this.itemsLeft = contentSize(bytes, at);
+        at = contentStart(bytes, at);
+        continue;
+      }
+      const after = checkValue(bytes, at, bytes.length);
+      if (after === INCOMPLETE) break;
+      if (after === TOO_DEEP) throw nestingError();
+      if (after < 0) throw new ParseError(`invalid MessagePack in the value at byte ${this.offset + at}`);
       if (isMap(bytes, at)) {
         into.begin();
-        into.out.copy(bytes, at, end);
-        finish();
+        into.out.copy(bytes, at, after);
+        this.finish();
       } else {
-        skipped++;
+        this.skipped++;
       }
-      at = end;
+      if (this.itemsLeft > 0) this.itemsLeft--;
+      at = after;
     }
+    if (last && (at < bytes.length || this.itemsLeft > 0)) throw new ParseError("MessagePack ends too early");
+    return at;
   }
-  return skipped;
-};
+}
 
 /** In the order in which Fluentd looks for them. */
-export const bodyReaders = { msgpack, json, ndjson };
+export const bodyReaders = { msgpack: PackReader, json: JsonReader, ndjson: NdjsonReader };

@@ -1,6 +1,7 @@
 // What a request's body holds, once its encoding and its content type are undone.
+import { LimitError } from "fluentd-ts/plugin";
 import { expand } from "fluentd-ts/plugin/compression";
-import { type Form, readMultipart, readUrlEncoded } from "./forms.js";
+import { readMultipart, readUrlEncoded } from "./forms.js";
 
 const FIELDS = new Set(["json", "ndjson", "msgpack", "time"]);
 const WHOLE_BODIES = [
@@ -10,16 +11,25 @@ const WHOLE_BODIES = [
   ["application/msgpack", "msgpack"],
   ["application/x-msgpack", "msgpack"],
 ];
-/** A body that expands past this is measured before it is kept, so one past the limit takes no memory. */
-const KEPT_UNMEASURED = 8 << 20;
+/** A body that expands past this is not kept, but expanded again for each reading. */
+const KEPT_SIZE = 8 << 20;
 
-/** `admit` is told of the memory that is about to be taken. Throws ParseError or LimitError. */
-export async function expandBody(
-  body: Buffer,
-  encoding: string,
-  limit: number,
-  admit: (bytes: number) => void,
-): Promise<Buffer> {
+/** Bytes in memory, or a way to stream them from their start. */
+export type Content = Buffer | (() => AsyncIterable<Buffer>);
+
+/** What one request may keep in memory. */
+export interface Allowance {
+  /** The most bytes that have to be read in one piece. */
+  readonly whole: number;
+  /** Told of memory that is about to be taken. It throws to refuse the request. */
+  admit(bytes: number): void;
+}
+
+export const tooLarge = (what: string, { whole }: Allowance): LimitError =>
+  new LimitError("body_size_limit", `${what} is larger than ${whole} bytes`);
+
+/** Throws ParseError or LimitError, as does the stream. */
+export async function expandBody(body: Buffer, encoding: string, limit: number, room: Allowance): Promise<Content> {
   const codec = encoding.toLowerCase();
   if (codec !== "gzip" && codec !== "deflate" && codec !== "zstd") return body;
   const blocks = (): AsyncIterable<Buffer> => expand(codec, body, { bytes: limit, name: "decompression_size_limit" });
@@ -27,23 +37,34 @@ export async function expandBody(
   let size = 0;
   for await (const block of blocks()) {
     size += block.length;
-    if (size > KEPT_UNMEASURED) continue;
-    admit(block.length);
+    if (size > KEPT_SIZE) return blocks;
+    room.admit(block.length);
     kept.push(block);
   }
-  if (size <= KEPT_UNMEASURED) return kept.length === 1 ? kept[0] : Buffer.concat(kept, size);
-  admit(size - KEPT_UNMEASURED);
+  return kept.length === 1 ? kept[0] : Buffer.concat(kept, size);
+}
+
+/** A stream is measured before it is kept, so one that is too large takes no memory. */
+export async function gather(content: Content, room: Allowance): Promise<Buffer> {
+  if (typeof content !== "function") return content;
+  let size = 0;
+  for await (const block of content()) {
+    size += block.length;
+    if (size > room.whole) throw tooLarge("the expanded body", room);
+  }
+  room.admit(size - KEPT_SIZE);
   const whole = Buffer.allocUnsafe(size);
   let filled = 0;
-  for await (const block of blocks()) filled += block.copy(whole, filled);
+  for await (const block of content()) filled += block.copy(whole, filled);
   return whole;
 }
 
 /** The fields `json`, `ndjson`, `msgpack` and `time`, as far as the body has them. */
-export function fieldsOf(body: Buffer, contentType: string): Form | Promise<Form> {
+export async function fieldsOf(body: Content, contentType: string, room: Allowance): Promise<Map<string, Content>> {
   const type = contentType.toLowerCase();
   const whole = WHOLE_BODIES.find(([prefix]) => type.startsWith(prefix));
   if (whole) return new Map([[whole[1], body]]);
-  if (type.startsWith("application/x-www-form-urlencoded")) return readUrlEncoded(body, FIELDS);
-  return type.startsWith("multipart/form-data") ? readMultipart(body, contentType, FIELDS) : new Map();
+  if (type.startsWith("application/x-www-form-urlencoded")) return readUrlEncoded(await gather(body, room), FIELDS);
+  if (type.startsWith("multipart/form-data")) return readMultipart(await gather(body, room), contentType, FIELDS);
+  return new Map();
 }

@@ -1,6 +1,6 @@
-// Turns a request into one batch.
+// Turns a request into batches.
 import {
-  type Batch,
+  Batch,
   BatchBuilder,
   type Context,
   decodeText,
@@ -11,12 +11,16 @@ import {
   packed,
 } from "fluentd-ts/plugin";
 import type { IncomingRequest } from "fluentd-ts/plugin/http-server";
-import { ParsedEvents } from "../../common/formats/parsed-events.js";
 import { type BodyParser, bodyReaders } from "../../common/http/bodies.js";
-import type { Form } from "./forms.js";
+import { type Allowance, type Content, fieldsOf, gather, tooLarge } from "./content.js";
+import { type Form, readUrlEncoded } from "./forms.js";
 import type { Settings } from "./params.js";
+import { partsOf } from "./parts.js";
 
-export const readsFields = (parser: Parser): parser is BodyParser => "finish" in parser;
+/** Events up to this size are emitted as one batch. */
+const WHOLE_BATCH_SIZE = 16 << 20;
+
+const readsFields = (parser: Parser): parser is BodyParser => "finish" in parser;
 
 const textOf = (bytes: Buffer): string => decodeText(bytes, 0, bytes.length);
 const fromLatin1 = (text: string): string => textOf(Buffer.from(text, "latin1"));
@@ -58,63 +62,107 @@ function tagOf(path: string, prefix: string | undefined): string {
   return prefix ? `${prefix}.${parts.join(".")}` : parts.join(".");
 }
 
+/** Adds a request's fields and time to the open event. */
+function decoratorFor(added: Buffer | undefined, timeParameter: Buffer | undefined): (into: BatchBuilder) => void {
+  const time = timeParameter && timeIn(timeParameter);
+  return (into) => {
+    if (added) into.mergeFields(added, 0, added.length);
+    if (time) into.setTime(time[0], time[1]);
+  };
+}
+
+/** Gets a word in before a parser ends an event. */
+class WatchedBuilder extends BatchBuilder {
+  keeps = (): boolean => true;
+
+  override end(): void {
+    if (this.keeps()) super.end();
+    else this.cancel();
+  }
+}
+
 export class RequestEvents {
   private readonly into = new BatchBuilder();
-  private readonly parsed = new ParsedEvents();
+  private readonly watched = new WatchedBuilder();
 
   constructor(
     private readonly settings: Settings,
     private readonly context: Context,
   ) {}
 
-  /** All the events of a request, or none: it throws ParseError or LimitError. */
-  read(request: IncomingRequest, query: Form, fields: Form, body: Buffer): Batch {
+  /** Checks all of a request before it gives the first batch. Rejects with ParseError or LimitError. */
+  async read(request: IncomingRequest, body: Content, room: Allowance): Promise<Batch[] | AsyncIterable<Batch>> {
     const { into, settings } = this;
     const { parse: parser } = settings;
+    const query = readUrlEncoded(Buffer.from(request.query, "latin1"));
     const added = addedFields(request, query, settings);
-    const timeParameter = fields.get("time") ?? query.get("time");
-    const time = timeParameter && timeIn(timeParameter);
-    // Added fields, and the time of each event, can make a batch much larger than its body.
-    const limit = Math.max(settings.decompression_size_limit, 2 * body.length, 1 << 20);
-    const decorate = (): void => {
-      if (added) into.mergeFields(added, 0, added.length);
-      if (time) into.setTime(time[0], time[1]);
-      if (into.size > limit) throw new LimitError("decompression_size_limit", `the events exceed ${limit} bytes`);
+    const tag = tagOf(request.path, settings.add_tag_prefix);
+    if (!readsFields(parser)) {
+      return [this.parseWhole(request, await gather(body, room), decoratorFor(added, query.get("time")), tag, room)];
+    }
+    const fields = new Map([...query, ...(await fieldsOf(body, request.headers["content-type"] ?? "", room))]);
+    const time = fields.get("time");
+    const decorate = decoratorFor(added, time && (await gather(time, room)));
+    const finish = (): void => {
+      decorate(into);
+      parser.finish(into, time !== undefined);
+    };
+    for (const [name, Reader] of Object.entries(bodyReaders)) {
+      const content = fields.get(name);
+      if (!content) continue;
+      const reader = new Reader(into, finish);
+      const whole = await this.join(partsOf(content, reader, into, tag, room), room);
+      this.dropSkipped(reader.skipped, request);
+      return whole ?? partsOf(content, new Reader(into, finish), into, tag, { ...room, admit() {} });
+    }
+    throw new ParseError("'json', 'ndjson' or 'msgpack' parameter is required");
+  }
+
+  /** Reads all parts, and gives them as one batch unless they are too large to hold. */
+  private async join(parts: AsyncIterable<Batch>, room: Allowance): Promise<Batch[] | undefined> {
+    // Added fields, and the time of each event, can make the events far larger than their body.
+    const limit = 2 * Math.max(this.settings.decompression_size_limit, room.whole);
+    const kept: Batch[] = [];
+    let size = 0;
+    let count = 0;
+    for await (const part of parts) {
+      size += part.bytes.length;
+      count += part.count;
+      if (size > limit) throw new LimitError("decompression_size_limit", `the events exceed ${limit} bytes`);
+      if (size > WHOLE_BATCH_SIZE) kept.length = 0;
+      else if (kept.push(part) > 1) room.admit(part.bytes.length);
+    }
+    if (size > WHOLE_BATCH_SIZE) return undefined;
+    return kept.length <= 1 ? kept : [new Batch(kept[0].tag, count, Buffer.concat(kept.map(({ bytes }) => bytes)))];
+  }
+
+  private parseWhole(
+    request: IncomingRequest,
+    body: Buffer,
+    decorate: (into: BatchBuilder) => void,
+    tag: string,
+    room: Allowance,
+  ): Batch {
+    const { watched: into } = this;
+    let overflowed = false;
+    // Throwing would not stop a parser, which goes on after a bad record.
+    into.keeps = () => {
+      overflowed ||= into.size > room.whole;
+      if (!overflowed) decorate(into);
+      return !overflowed;
     };
     try {
-      const skipped = readsFields(parser)
-        ? this.readField(query, fields, () => {
-            decorate();
-            parser.finish(into, time !== undefined);
-          })
-        : this.readBody(body, decorate);
-      if (skipped > 0) {
-        this.context.drop(skipped, "invalid_event", "skipped values that are not records", { path: request.path });
-      }
-      return into.finish(tagOf(request.path, settings.add_tag_prefix));
+      const understood = this.settings.parse.parse(body, 0, body.length, into);
+      if (overflowed) throw tooLarge("what <parse> makes of the body", room);
+      if (!understood && into.count === 0) throw new ParseError("the body is not in the format that <parse> names");
+      this.dropSkipped(understood ? 0 : 1, request);
+      return into.finish(tag);
     } finally {
       into.clear();
     }
   }
 
-  private readField(query: Form, fields: Form, finish: () => void): number {
-    for (const [name, reader] of Object.entries(bodyReaders)) {
-      const content = fields.get(name) ?? query.get(name);
-      if (content) return reader(content, this.into, finish);
-    }
-    throw new ParseError("'json', 'ndjson' or 'msgpack' parameter is required");
-  }
-
-  private readBody(body: Buffer, decorate: () => void): number {
-    const { into, parsed } = this;
-    const understood = parsed.parse(this.settings.parse, body, 0, body.length, into);
-    if (parsed.failure !== undefined) throw parsed.failure;
-    while (parsed.next()) {
-      parsed.beginCopy(into);
-      decorate();
-      into.end();
-    }
-    if (!understood && into.count === 0) throw new ParseError("the body is not in the format that <parse> names");
-    return understood ? 0 : 1;
+  private dropSkipped(count: number, { path }: IncomingRequest): void {
+    if (count > 0) this.context.drop(count, "invalid_event", "skipped values that are not records", { path });
   }
 }

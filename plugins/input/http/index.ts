@@ -1,21 +1,14 @@
-import {
-  BufferOverflowError,
-  type Context,
-  defineInput,
-  LimitError,
-  messageOf,
-  type Receipt,
-  SETTLED_RECEIPT,
-} from "fluentd-ts/plugin";
+import { type Batch, BufferOverflowError, type Context, defineInput, LimitError, messageOf } from "fluentd-ts/plugin";
 import { type HttpAnswer, HttpError, type IncomingRequest, serveHttp } from "fluentd-ts/plugin/http-server";
 import { corsFor, guardFor } from "./access.js";
-import { expandBody, fieldsOf } from "./content.js";
-import { RequestEvents, readsFields } from "./events.js";
-import { readUrlEncoded } from "./forms.js";
+import { expandBody } from "./content.js";
+import { RequestEvents } from "./events.js";
 import { params, type Settings } from "./params.js";
 
 const EMPTY_GIF = Buffer.from("R0lGODlhAQABAID/AP///wAAACwAAAAAAQABAAACAkQBADs=", "base64");
 const RETRY_SOON = { "retry-after": "1" };
+/** A low `body_size_limit` is meant for the body as sent, not for what it expands to. */
+const LEAST_WHOLE_SIZE = 32 << 20;
 
 function successFor({ respond_with_empty_img, use_204_response }: Settings): HttpAnswer {
   if (respond_with_empty_img) return { headers: { "content-type": "image/gif; charset=utf-8" }, body: EMPTY_GIF };
@@ -49,9 +42,16 @@ class Intake {
       this.held += bytes;
     };
     try {
-      const receipt = await this.emit(request, admit).catch((error) => Promise.reject(this.refusalFor(error)));
-      await receipt.accepted;
-      if (receipt.refusal) throw new HttpError(500, receipt.refusal.message);
+      const batches = await this.read(request, admit).catch((error) => Promise.reject(this.refusalFor(error)));
+      let refusal: Error | undefined;
+      for await (const batch of batches) {
+        if (request.answered) throw new HttpError(503, "the input has stopped");
+        if (batch.count === 0) continue;
+        const receipt = this.context.emit(batch);
+        await receipt.accepted;
+        refusal ??= receipt.refusal;
+      }
+      if (refusal) throw new HttpError(500, refusal.message);
     } catch (error) {
       if (error instanceof BufferOverflowError) throw new HttpError(503, error.message, RETRY_SOON);
       throw error instanceof HttpError ? error : new HttpError(500, messageOf(error));
@@ -60,15 +60,15 @@ class Intake {
     }
   }
 
-  private async emit(request: IncomingRequest, admit: (bytes: number) => void): Promise<Receipt> {
-    const { body_size_limit, decompression_size_limit, parse } = this.settings;
-    const { "content-type": type = "", "content-encoding": encoding = "" } = request.headers;
+  private async read(
+    request: IncomingRequest,
+    admit: (bytes: number) => void,
+  ): Promise<Batch[] | AsyncIterable<Batch>> {
+    const { body_size_limit, decompression_size_limit } = this.settings;
+    const room = { whole: Math.max(body_size_limit, LEAST_WHOLE_SIZE), admit };
     const sent = await request.body({ bytes: body_size_limit, name: "body_size_limit", admit });
-    const body = await expandBody(sent, encoding, decompression_size_limit, admit);
-    const fields = readsFields(parse) ? await fieldsOf(body, type) : new Map();
-    if (request.answered) throw new HttpError(503, "the input has stopped");
-    const batch = this.events.read(request, readUrlEncoded(Buffer.from(request.query, "latin1")), fields, body);
-    return batch.count > 0 ? this.context.emit(batch) : SETTLED_RECEIPT;
+    const body = await expandBody(sent, request.headers["content-encoding"] ?? "", decompression_size_limit, room);
+    return this.events.read(request, body, room);
   }
 
   private refusalFor(error: unknown): HttpError {
