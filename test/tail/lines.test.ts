@@ -1,4 +1,5 @@
 import fs from "node:fs";
+import { gzipSync } from "node:zlib";
 import fc from "fast-check";
 import iconv from "iconv-lite";
 import { expect, test } from "vitest";
@@ -77,6 +78,21 @@ test("a line of many reads arrives whole, and one past max_line_size is skipped 
   expect(await bench.finish()).toEqual(["1", long, "2"]);
   expect(bench.dropped("line_too_long")).toBe(1);
   expect(bench.position("app.log")).toBe(fs.statSync(bench.path("app.log")).size);
+});
+
+test.each([
+  ["renamed", (bench) => bench.rename("app.log", "app.log.1"), ""],
+  ["copied", (bench) => bench.write("app.log.1", `${bench.read("app.log")}z\n`), "z"],
+  ["compressed", (bench) => bench.write("app.log.1.gz", gzipSync(`${bench.read("app.log")}z\n`)), "z"],
+  ["not kept", () => {}, undefined],
+])("a long unfinished line waits on disk; its file is %s", async (_name, keep, rest) => {
+  const long = "a".repeat(200_000);
+  const bench = await tailing({ "app.log": `1\n${long}` });
+  await bench.received(1);
+  keep(bench);
+  bench.write("app.log", "2\n");
+  await bench.until(() => bench.messages.includes("2") && bench.records.length + bench.dropped("unfinished_line") > 2);
+  expect((await bench.finish()).sort()).toEqual(rest === undefined ? ["1", "2"] : ["1", "2", long + rest]);
 });
 
 test("an endless multiline event is cut at max_multiline_size", async () => {

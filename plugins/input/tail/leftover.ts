@@ -5,6 +5,8 @@ export class Leftover {
   /** The unfinished last line, from `lineStart` on, unless it is too long to keep. */
   line: Writer | undefined;
   lineTooLong = false;
+  /** Set in place of `line` for a long one, which is read again once its end has come. */
+  lineOnDisk = false;
 
   /** The lines of an unfinished multiline event, and the offset of its first. */
   event: Writer | undefined;

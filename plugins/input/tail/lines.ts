@@ -1,12 +1,17 @@
 // Cuts what was read into lines, in the file's own encoding.
 import { isUtf8 } from "node:buffer";
+import fs from "node:fs";
 import { type Context, Writer } from "fluentd-ts/plugin";
 import type { Assembler } from "./assemblers.js";
 import type { Complaints } from "./complaints.js";
 import { type Encoding, encodingOf } from "./encodings.js";
 import type { TailedFile } from "./tailed-file.js";
 
+/** More of an unfinished line is not kept in memory, so that many files with endless lines cost little. */
+const KEPT_SIZE = 64 << 10;
+
 const converted = new Writer();
+const recalled = new Writer();
 
 /** The offset just past the next line end, or -1. `bytes` has room for one more byte after `length`. */
 function lineEnd(bytes: Buffer, from: number, length: number, newline: Buffer): number {
@@ -38,12 +43,13 @@ export class LineCutter {
     const length = size - (size % newline.length);
     // Ends each search here, and not somewhere in what an earlier read left behind.
     bytes[length] = 10;
-    file.offset += length;
     let lines = 0;
     let at = 0;
     if (leftover.lineStart < offset) {
       at = lineEnd(bytes, 0, length, newline);
-      this.keep(file, bytes, 0, at < 0 ? length : at);
+      this.keep(file, bytes, 0, at < 0 ? length : at, offset);
+      if (at >= 0 && leftover.lineOnDisk) this.recall(file, offset + at);
+      file.offset = offset + length;
       if (at < 0) return 0;
       this.endLine(file);
       lines++;
@@ -53,6 +59,7 @@ export class LineCutter {
       // A writer without O_APPEND leaves a hole of zeros when its file is truncated.
       while (at < length && bytes[at] === 0) at++;
     }
+    file.offset = offset + length;
     const first = at;
     for (let end = lineEnd(bytes, at, length, newline); end >= 0; end = lineEnd(bytes, at, length, newline)) {
       if (end - at > this.maxLineSize) this.skip(file, offset + at);
@@ -61,7 +68,7 @@ export class LineCutter {
       lines++;
     }
     leftover.lineStart = offset + at;
-    if (at < length) this.keep(file, bytes, at, length);
+    if (at < length) this.keep(file, bytes, at, length, offset);
     if (!this.configured && !file.doubted) this.checkEncoding(file, bytes.subarray(first, at));
     if (offset === 0 && lines === 0 && bytes.subarray(0, Math.max(0, length - 2 * newline.length)).includes(13)) {
       this.doubt(file, "the file seems to end its lines with CR alone, but only LF and CRLF end a line");
@@ -72,24 +79,46 @@ export class LineCutter {
   /** Ends the unfinished line, because its line end has come or never will. */
   endLine(file: TailedFile): void {
     const { leftover } = file;
+    try {
+      if (leftover.lineOnDisk) this.recall(file, file.offset);
+    } catch (error) {
+      const { path } = file.track;
+      this.complaints.drop("unfinished_line", path, () => ["a long line never got its end", { path, error }]);
+    }
     const { line, lineStart } = leftover;
     if (line) this.pass(file, encodingOf(file.mark, this.configured), line.bytes, 0, line.length, lineStart);
+    line?.clear();
     leftover.line = undefined;
-    leftover.lineTooLong = false;
+    leftover.lineTooLong = leftover.lineOnDisk = false;
     leftover.lineStart = file.offset;
   }
 
-  private keep(file: TailedFile, bytes: Buffer, start: number, end: number): void {
+  /** `offset` is that of `bytes` in the file. */
+  private keep(file: TailedFile, bytes: Buffer, start: number, end: number, offset: number): void {
     const { leftover } = file;
     if (leftover.lineTooLong) return;
-    leftover.line ??= new Writer();
-    if (leftover.line.length + end - start <= this.maxLineSize) {
+    const size = offset + end - leftover.lineStart;
+    leftover.lineTooLong = size > this.maxLineSize;
+    leftover.lineOnDisk = !leftover.lineTooLong && (leftover.lineOnDisk || (size > KEPT_SIZE && !file.archive));
+    if (leftover.lineTooLong) this.skip(file, leftover.lineStart);
+    if (leftover.lineTooLong || leftover.lineOnDisk) {
+      leftover.line = undefined;
+    } else {
+      leftover.line ??= new Writer();
       leftover.line.copy(bytes, start, end);
-      return;
     }
-    leftover.line = undefined;
-    leftover.lineTooLong = true;
-    this.skip(file, leftover.lineStart);
+  }
+
+  /** Reads the unfinished line up to `end` again. It throws, and changes nothing, when the file has lost it. */
+  private recall({ leftover, fd, archive }: TailedFile, end: number): void {
+    const size = end - leftover.lineStart;
+    recalled.reserve(size);
+    if (fd < 0 || archive || fs.readSync(fd, recalled.bytes, 0, size, leftover.lineStart) < size) {
+      throw new Error("the file was truncated or removed within the line");
+    }
+    recalled.length = size;
+    leftover.line = recalled;
+    leftover.lineOnDisk = false;
   }
 
   private pass(file: TailedFile, { decode }: Encoding, bytes: Buffer, start: number, end: number, offset: number) {

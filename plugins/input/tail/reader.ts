@@ -155,6 +155,11 @@ export class Reader {
       return file.state !== "current";
     }
     this.descriptors.touch(file);
+    if (file.archive && file.leftover.lineOnDisk) {
+      // The file was compressed meanwhile, and an archive can only be streamed.
+      file.offset = file.leftover.lineStart;
+      file.leftover.lineOnDisk = false;
+    }
     const { archive, offset } = file;
     const got = archive ? archive.read(shared, size, offset) : fs.readSync(file.fd, shared, 0, size, offset);
     if (got === NOT_YET) return false;
