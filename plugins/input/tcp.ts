@@ -13,6 +13,7 @@ import {
 } from "../common/streams/listening.js";
 import { ParsingReader } from "../common/streams/messages.js";
 import { DEFAULT_MESSAGE_LIMIT } from "../common/streams/outlet.js";
+import { total_buffered_size } from "../common/streams/shares.js";
 import { readConnections } from "../common/streams/sockets.js";
 
 const { host, network } = gateSections.client.params;
@@ -43,6 +44,7 @@ export default defineInput({
       min: 0,
       doc: "The longest message; a longer one is dropped.",
     }),
+    total_buffered_size,
     send_keepalive_packet,
     ...senderParams,
     source_host_key,
@@ -61,6 +63,7 @@ export default defineInput({
         reader: new ParsingReader(params, context),
         framing: { delimiter: params.delimiter },
         limit: ["message_length_limit", params.message_length_limit],
+        total: params.total_buffered_size,
         fieldsFor: (peer) => senderFields(params.source_address_key, hostKey, peer),
         admits: ({ address }) =>
           allowed?.some((list) => list.check(address, isIP(address) === 6 ? "ipv6" : "ipv4")) ?? true,

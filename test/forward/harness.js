@@ -6,6 +6,7 @@ import { show, split } from "../support/msgpack.js";
 const DEFAULTS = {
   decompression_size_limit: 256 << 20,
   max_buffered_size: 48 << 20,
+  total_buffered_size: 32 << 20,
   strictTags: true,
   times: { message: { zeroIsNow: true }, forward: {}, packed: {} },
 };

@@ -1,8 +1,8 @@
-import fs from "node:fs";
 import { gzipSync } from "node:zlib";
 import { FluentClient } from "@fluent-org/logger";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { eventually, freePort, refusal, run } from "../support/daemon.js";
+import { peakMemory } from "../support/http.js";
 import { encode } from "../support/msgpack.js";
 import { CAPTURE, client, event, forwardTo, receiver, send, server, source } from "./peers.js";
 
@@ -69,6 +69,20 @@ test("a full buffer pauses the sender, and all arrives once it drains", async ()
   await eventually(() => got.records().length === 100);
 });
 
+test.runIf(process.platform === "linux")("forty large messages at once take little memory", async () => {
+  const port = await freePort();
+  const daemon = await run(`${source(port)}<match app.**>\n@type null\n</match>`);
+  const entries = Buffer.concat(Array(12_000).fill(encode([1700000000, { text: "x".repeat(1000) }])));
+  const messages = [
+    encode(["app.a", entries, { chunk: "c" }]),
+    encode(["app.a", gzipSync(entries), { chunk: "c", compressed: "gzip" }]),
+  ];
+  const senders = await Promise.all(Array.from({ length: 40 }, () => client(port)));
+  for (const [i, { socket }] of senders.entries()) socket.write(messages[i % 2]);
+  await Promise.all(senders.map((sender) => sender.acked("c")));
+  expect(peakMemory(daemon)).toBeLessThan(200);
+});
+
 describe.runIf(process.platform === "linux")("a gigabyte keeps the process under 200 MiB", () => {
   const megabyte = Buffer.alloc(1 << 20, " ");
   const bomb = () => encode(["app.a", Buffer.concat(Array(1024).fill(gzipSync(megabyte))), { compressed: "gzip" }]);
@@ -85,7 +99,6 @@ describe.runIf(process.platform === "linux")("a gigabyte keeps the process under
     for (let i = 0; i < megabytes; i++) await sender.write(megabyte);
     await daemon.logged(limit);
     await send(port, event(1));
-    const peak = /VmHWM:\s*(\d+)/.exec(fs.readFileSync(`/proc/${daemon.pid}/status`, "utf8"))[1];
-    expect(peak / 1024).toBeLessThan(200);
+    expect(peakMemory(daemon)).toBeLessThan(200);
   });
 });

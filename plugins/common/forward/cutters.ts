@@ -1,16 +1,7 @@
 // Cuts a stream into whole MessagePack or JSON values. Each byte is looked at a bounded number of times,
 // however small the pieces are.
-import {
-  contentSize,
-  contentStart,
-  INCOMPLETE,
-  isArray,
-  isMap,
-  isText,
-  MALFORMED,
-  scanValue,
-  skipValue,
-} from "fluentd-ts/plugin";
+import { INCOMPLETE, MALFORMED } from "fluentd-ts/plugin";
+import { PackWalker } from "fluentd-ts/plugin/framing";
 
 const NOTHING: Buffer = Buffer.alloc(0);
 /** Room for the options that follow a Forward payload. */
@@ -37,6 +28,12 @@ export abstract class Cutter {
   /** The least size that the unfinished value will have. */
   get expected(): number {
     return this.size;
+  }
+
+  /** The memory that the unfinished value takes, or is known to take soon. */
+  get footprint(): number {
+    if (this.discarded || this.size === 0) return 0;
+    return this.expected <= this.trustedSize ? this.expected : this.size;
   }
 
   get held(): Buffer {
@@ -91,56 +88,16 @@ export abstract class Cutter {
   }
 }
 
-/** Unfinished values that one piece is scanned for as a whole before the cutter goes header by header. */
-const WHOLE_ATTEMPTS = 4;
-
 export class PackCutter extends Cutter {
-  private valuesLeft = 0;
-  private bytesToSkip = 0;
-  /** Long enough for any value of fixed size. */
-  private readonly header = new Uint8Array(18);
-  private headerSize = 0;
+  private readonly walker = new PackWalker();
 
   override get expected(): number {
-    return this.size + this.bytesToSkip + this.valuesLeft;
+    return this.size + this.walker.lacking;
   }
 
   protected advance(bytes: Buffer, start: number, end: number): number {
-    if (this.size === 0) this.valuesLeft = 1;
-    for (let at = start, attempts = WHOLE_ATTEMPTS; ; ) {
-      const skipped = Math.min(this.bytesToSkip, end - at);
-      at += skipped;
-      this.bytesToSkip -= skipped;
-      if (this.valuesLeft === 0 && this.bytesToSkip === 0) return at;
-      if (at === end) return INCOMPLETE;
-      if (this.headerSize === 0 && attempts > 0) {
-        const after = scanValue(bytes, at, end);
-        if (after === MALFORMED) return after;
-        if (after >= 0) {
-          at = after;
-          this.valuesLeft--;
-          continue;
-        }
-        attempts--;
-      }
-      if (!this.addToHeader(bytes[at++])) return MALFORMED;
-    }
-  }
-
-  private addToHeader(byte: number): boolean {
-    const { header } = this;
-    header[this.headerSize++] = byte;
-    const type = header[0];
-    if (type === 0xc1) return false;
-    if (type < 0xe0 && this.headerSize < contentStart(header, 0)) return true;
-    this.headerSize = 0;
-    this.valuesLeft--;
-    if (isMap(header, 0)) this.valuesLeft += 2 * contentSize(header, 0);
-    else if (isArray(header, 0)) this.valuesLeft += contentSize(header, 0);
-    else if (isText(header, 0)) this.bytesToSkip = contentSize(header, 0);
-    else if (type >= 0xc7 && type <= 0xc9) this.bytesToSkip = contentSize(header, 0) + 1;
-    else this.bytesToSkip = skipValue(header, 0) - 1;
-    return true;
+    const after = this.walker.advance(bytes, start, end);
+    return this.walker.malformed ? MALFORMED : after;
   }
 }
 

@@ -18,11 +18,16 @@ export class EntryStream {
     private readonly limit: number,
   ) {}
 
-  add(collector: Collector, bytes: Buffer, start: number, end: number): void {
+  get footprint(): number {
+    return this.cutter.footprint;
+  }
+
+  /** With `owned`, batches may keep `bytes`. */
+  add(collector: Collector, bytes: Buffer, start: number, end: number, owned = false): void {
     const { cutter, tag, rule, limit } = this;
     collector.useTag(tag);
     for (let at = start; at < end && !this.broken; ) {
-      if (cutter.size === 0) at = collector.addEntries(bytes, at, end, rule);
+      if (cutter.size === 0) at = collector.addEntries(bytes, at, end, rule, owned);
       if (at === end) return;
       at = cutter.cut(bytes, at, end);
       this.broken = at === MALFORMED;

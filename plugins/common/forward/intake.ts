@@ -13,6 +13,7 @@ import {
   skipValue,
   Writer,
 } from "fluentd-ts/plugin";
+import { total_buffered_size } from "../streams/shares.js";
 import { Collector, isTimeWithMetadata, sampleOf, type TimeRule } from "./collector.js";
 import { dropUnreadable } from "./entry-stream.js";
 
@@ -26,11 +27,13 @@ export const limitParams = {
     min: 1024,
     doc: "The largest message held in memory. Uncompressed PackedForward messages may be larger, but no event in them.",
   }),
+  total_buffered_size,
 };
 
 export interface IntakeSettings {
   readonly decompression_size_limit: number;
   readonly max_buffered_size: number;
+  readonly total_buffered_size: number;
   readonly chunk_size_limit?: number;
   readonly chunk_size_warn_limit?: number;
   readonly tag?: string;

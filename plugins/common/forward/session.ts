@@ -2,6 +2,7 @@
 import { encode } from "@msgpack/msgpack";
 import { type Encodable, ParseError, packed, readValue, toJson, type Value } from "fluentd-ts/plugin";
 import type { Connection, Session } from "fluentd-ts/plugin/net";
+import { Share, STALLED } from "../streams/shares.js";
 import type { AddedFields } from "./collector.js";
 import { Decoder, type MessageListener, WHOLE_MESSAGE_SIZE } from "./decoder.js";
 import { EntryStream } from "./entry-stream.js";
@@ -31,6 +32,7 @@ const ACK_KEY = packed({ ack: null }).subarray(0, -1);
 export class ForwardSession implements Session, MessageListener {
   handshake: ((message: Value) => void) | undefined;
   private readonly decoder = new Decoder(this);
+  private readonly share = new Share(() => this.abandon(undefined, STALLED));
   private handshakeTimer: NodeJS.Timeout | undefined;
   private acks: Buffer[] = [];
   private compressed: Remainder | undefined;
@@ -38,6 +40,7 @@ export class ForwardSession implements Session, MessageListener {
   private wantsAcks = false;
   /** Settles, without ever rejecting, when all that was emitted so far is answered. */
   private answered: Promise<void> = Promise.resolve();
+  private unanswered = 0;
   /** Once a batch is refused, nothing later may be acknowledged. */
   private refused = false;
 
@@ -74,9 +77,9 @@ export class ForwardSession implements Session, MessageListener {
     this.connection.write(this.decoder.json ? toJson(readValue(value, 0)) : value);
   }
 
-  private abandon(error: unknown): void {
+  private abandon(error: unknown, message = "closing a connection whose data cannot be used"): void {
     const { host, port } = this.connection;
-    this.options.intake.context.log.warn("closing a connection whose data cannot be used", { host, port, error });
+    this.options.intake.context.log.warn(message, { host, port, ...(error !== undefined && { error }) });
     this.connection.close();
   }
 
@@ -90,7 +93,7 @@ export class ForwardSession implements Session, MessageListener {
 
   data(bytes: Buffer): Promise<void> | undefined {
     const rest = this.read(bytes);
-    return rest ? this.readCompressed(rest) : this.afterRead();
+    return rest ? this.readCompressed(rest) : this.afterRead(bytes.length);
   }
 
   /** Reads up to and including a compressed message. If there is one, returns a copy of what follows it. */
@@ -104,9 +107,21 @@ export class ForwardSession implements Session, MessageListener {
     }
   }
 
-  private afterRead(): Promise<void> | undefined {
+  private afterRead(read: number): Promise<void> | undefined {
     if (this.options.once && this.sawMessage && !this.decoder.midMessage) this.connection.close();
-    return this.options.intake.inFlight > IN_FLIGHT_LIMIT ? this.answered : undefined;
+    const claim = (): Promise<void> | undefined => this.claim(this.decoder.footprint, read);
+    return this.backpressure()?.then(claim) ?? claim();
+  }
+
+  private claim(bytes: number, read: number): Promise<void> | undefined {
+    return this.share.need(bytes, this.options.intake.settings.total_buffered_size, read);
+  }
+
+  /** A session that waits for a buffer gives up its share, or one full buffer would hold up every route. */
+  private backpressure(): Promise<void> | undefined {
+    if (this.unanswered === 0 || this.options.intake.inFlight <= IN_FLIGHT_LIMIT) return undefined;
+    this.share.release();
+    return this.answered;
   }
 
   private async readCompressed(following: Buffer): Promise<void> {
@@ -127,10 +142,10 @@ export class ForwardSession implements Session, MessageListener {
         return;
       }
       if (chunk) this.acks.push(chunk);
-      if (this.options.intake.inFlight > IN_FLIGHT_LIMIT) await this.answered;
+      await this.backpressure();
       if (this.refused) return;
     }
-    await this.afterRead();
+    await this.afterRead(following.length);
   }
 
   /**
@@ -145,20 +160,22 @@ export class ForwardSession implements Session, MessageListener {
       expand(type, payload, { bytes: settings.decompression_size_limit, name: "decompression_size_limit" });
     const entries = new EntryStream(tag, settings.times.packed, settings.max_buffered_size);
     const add = (piece: Buffer): void =>
-      this.collect(({ collector }) => entries.add(collector, piece, 0, piece.length));
+      this.collect(({ collector }) => entries.add(collector, piece, 0, piece.length, true));
     const held: Buffer[] = [];
     let size = 0;
     for await (const piece of pieces()) {
       size += piece.length;
       if (size <= WHOLE_MESSAGE_SIZE) held.push(piece);
       else held.length = 0;
+      await this.claim(payload.length + Math.min(size, WHOLE_MESSAGE_SIZE), piece.length);
     }
     if (size <= WHOLE_MESSAGE_SIZE) {
-      add(Buffer.concat(held));
+      add(Buffer.concat(held.splice(0)));
     } else {
       for await (const piece of pieces()) {
         add(piece);
-        if (this.options.intake.inFlight > IN_FLIGHT_LIMIT) await this.answered;
+        await this.backpressure();
+        await this.claim(payload.length + entries.footprint, piece.length);
         if (this.refused) return;
       }
     }
@@ -185,8 +202,10 @@ export class ForwardSession implements Session, MessageListener {
     const outcomes = Promise.allSettled(batches.map((batch) => intake.context.emit(batch).accepted));
     const counts = batches.map(({ count }) => count);
     intake.inFlight += size;
+    this.unanswered++;
     this.answered = Promise.all([outcomes, this.answered]).then(([settled]) => {
       intake.inFlight -= size;
+      this.unanswered--;
       for (const [i, outcome] of settled.entries()) {
         if (outcome.status === "rejected") this.refuse(counts[i], outcome.reason);
       }
@@ -210,6 +229,7 @@ export class ForwardSession implements Session, MessageListener {
 
   end(): Promise<void> {
     clearTimeout(this.handshakeTimer);
+    this.share.release();
     if (this.decoder.midMessage && !this.handshake) {
       const { host } = this.connection;
       this.options.intake.context.drop(1, "incomplete_message", "a connection ended within a message", { host });

@@ -14,6 +14,7 @@ import { withoutLineEnd } from "../formats/lines.js";
 import type { Peer } from "./listening.js";
 import type { MessageReader } from "./messages.js";
 import { dropOversize, dropUnfinished, type Limit } from "./outlet.js";
+import { Share, STALLED } from "./shares.js";
 
 interface Feed {
   readonly reader: MessageReader;
@@ -23,7 +24,14 @@ interface Feed {
 interface StreamFeed extends Feed {
   readonly framing: Framing;
   readonly limit: Limit;
+  /** `total_buffered_size`. */
+  readonly total: number;
   admits?(connection: Connection): boolean;
+}
+
+interface StreamSession extends Session {
+  readonly framer: Framer;
+  readonly share: Share;
 }
 
 export function readConnections(context: Context, options: ConnectionOptions, feed: StreamFeed): void {
@@ -32,20 +40,26 @@ export function readConnections(context: Context, options: ConnectionOptions, fe
   const oversize = dropOversize(outlet, limit);
   // A stream cannot change its framing in the middle.
   const admission = JSON.stringify(framing);
-  serveConnections<Session & { framer: Framer }>(context, { ...options, admission }, (connection, previous) => {
+  serveConnections<StreamSession>(context, { ...options, admission }, (connection, previous) => {
     const { address } = connection;
     const framer = previous?.framer ?? new Framer(framing, limit[1]);
     framer.limit = limit[1];
+    const evict = (): void => {
+      context.log.warn(STALLED, { address });
+      connection.close();
+    };
+    const share = previous?.share ?? new Share(evict);
     if (feed.admits?.(connection) === false) {
       context.count("refused_connections");
       context.log.warn("anonymous client denied", { address });
       connection.close();
-      return { framer, data() {} };
+      return { framer, share, data() {}, end: () => share.release() };
     }
     const added = feed.fieldsFor(connection);
     const sink: FrameSink = { frame: (bytes, start, end) => reader.read(bytes, start, end, added), oversize };
     return {
       framer,
+      share,
       data(bytes) {
         try {
           framer.push(bytes, sink);
@@ -54,9 +68,14 @@ export function readConnections(context: Context, options: ConnectionOptions, fe
           context.drop(1, "invalid_framing", "closed a connection that cannot be followed", { address, error });
           connection.close();
         }
-        return outlet.flush();
+        const claim = (): Promise<void> | undefined => share.need(framer.heldSize, feed.total, bytes.length);
+        const accepted = outlet.flush();
+        // A full buffer must not hold up the connections of other routes.
+        if (accepted) share.release();
+        return accepted ? accepted.then(claim) : claim();
       },
       end() {
+        share.release();
         dropUnfinished(outlet, framer.unfinished);
         return outlet.flush();
       },

@@ -21,6 +21,7 @@ import {
   senderParams,
 } from "../../common/streams/listening.js";
 import { DEFAULT_MESSAGE_LIMIT } from "../../common/streams/outlet.js";
+import { total_buffered_size } from "../../common/streams/shares.js";
 import { readConnections, readDatagrams } from "../../common/streams/sockets.js";
 import { SyslogReader } from "./reader.js";
 
@@ -43,6 +44,7 @@ const params = {
     min: 1,
     doc: "The longest message on a connection; a longer one is dropped.",
   }),
+  total_buffered_size,
   emit_unmatched_lines: boolean({
     default: false,
     doc: "Whether a message that does not parse becomes an event with the tag `<tag>.unmatched`.",
@@ -78,7 +80,10 @@ function check(settings: Values<typeof params>, protocol: string, context: Conte
   if (settings.transport.tls && protocol !== "tls") {
     context.refuse("protocol_type would turn <transport tls> off; remove one of them", "protocol_type");
   }
-  const idle = protocol === "udp" ? ["frame_type", "delimiter", "frame_length_limit"] : ["message_length_limit"];
+  const idle =
+    protocol === "udp"
+      ? ["frame_type", "delimiter", "frame_length_limit", "total_buffered_size"]
+      : ["message_length_limit"];
   for (const name of idle) if (context.given(name)) context.advise(`"${name}" has no effect on ${protocol}.`, name);
 }
 
@@ -113,6 +118,7 @@ export default defineInput({
         ...feed,
         framing,
         limit: ["frame_length_limit", settings.frame_length_limit],
+        total: settings.total_buffered_size,
       });
     }
     return { start: () => context.log.info(`listening syslog socket on ${bind}:${port} with ${protocol}`) };

@@ -10,6 +10,9 @@ export interface FrameSink {
 
 /** An idle stream keeps no more than this. */
 const KEPT_CAPACITY = 8192;
+/** Past this, room for the longest frame is reserved: unwritten pages cost nothing, but doubling leaves garbage. */
+const DOUBLED_SIZE = 1 << 20;
+const LARGEST_RESERVATION = 64 << 20;
 
 /** Looks at each byte once, and copies only frames that span pieces, at most `limit` bytes of each. */
 export class Framer {
@@ -23,6 +26,10 @@ export class Framer {
     public limit: number,
   ) {
     this.scanner = scannerFor(framing);
+  }
+
+  get heldSize(): number {
+    return this.held.length;
   }
 
   /** The start of a frame whose end has not come. */
@@ -61,6 +68,7 @@ export class Framer {
     if (this.skipping) return;
     const { held } = this;
     const room = Math.max(0, this.limit + this.scanner.trailer - held.length);
+    if (held.length > DOUBLED_SIZE && room < LARGEST_RESERVATION) held.reserve(room);
     held.copy(bytes, start, Math.min(end, start + room));
     if (end - start <= room) return;
     this.skipping = true;

@@ -1,7 +1,7 @@
 // Finds the edges of frames. Each scanner remembers where it is, so it never needs earlier pieces again.
 import { skipJsonSpace } from "../../event/codec/json-to-pack.js";
-import { contentSize, contentStart, isArray, isMap, isText, scanValue, skipValue } from "../../event/codec/scan.js";
 import { ParseError } from "../../log/errors.js";
+import { PackWalker } from "./pack-walker.js";
 
 /** `lines` end with a line feed; a carriage return stays in the frame. `octet_count` is that of RFC 6587. */
 export type Framing = "lines" | "json" | "msgpack" | "octet_count" | { readonly delimiter: string };
@@ -11,7 +11,7 @@ export interface Scanner {
   readonly trailer: number;
   /** Between frames: where the next begins, or the length of `bytes`. */
   findStart(bytes: Buffer, from: number): number;
-  /** Within a frame: the offset past it, or -1. */
+  /** Within a frame: the offset past it, or a negative number. */
   findEnd(bytes: Buffer, from: number): number;
 }
 
@@ -86,46 +86,17 @@ class JsonScanner implements Scanner {
   }
 }
 
+/** A malformed value becomes a frame like any other, which the parser refuses. */
 class PackScanner implements Scanner {
   readonly trailer = 0;
-  private values = 0;
-  private content = 0;
-  /** The type and length of the value being read, as far as they have come. */
-  private readonly head = new Uint8Array(18);
-  private headLength = 0;
+  private readonly walker = new PackWalker();
 
   findStart(_bytes: Buffer, from: number): number {
     return from;
   }
 
   findEnd(bytes: Buffer, from: number): number {
-    if (this.values + this.content === 0) {
-      const end = scanValue(bytes, from, bytes.length);
-      if (end >= 0) return end;
-      this.values = 1;
-    }
-    for (let at = from; at < bytes.length; ) {
-      const skipped = Math.min(this.content, bytes.length - at);
-      this.content -= skipped;
-      if (skipped > 0) at += skipped;
-      else this.readHead(bytes[at++]);
-      if (this.values + this.content === 0) return at;
-    }
-    return -1;
-  }
-
-  private readHead(byte: number): void {
-    const { head } = this;
-    head[this.headLength++] = byte;
-    const [type] = head;
-    if (type < 0xe0 && this.headLength < contentStart(head, 0)) return;
-    const isExtension = type >= 0xc7 && type <= 0xc9;
-    const items = isMap(head, 0) ? 2 : isArray(head, 0) ? 1 : 0;
-    this.headLength = 0;
-    this.values += items > 0 ? items * contentSize(head, 0) - 1 : -1;
-    if (isExtension || isText(head, 0)) this.content = contentSize(head, 0) + Number(isExtension);
-    // 0xc1 is no type; the parser refuses the frame that holds it.
-    else if (items === 0 && type !== 0xc1) this.content = skipValue(head, 0) - 1;
+    return this.walker.advance(bytes, from, bytes.length);
   }
 }
 
