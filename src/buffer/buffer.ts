@@ -47,7 +47,7 @@ export class ChunkBuffer implements SlotOwner {
   constructor(private readonly parts: BufferParts) {
     const { settings, keys, host, destinations, backup } = parts;
     this.queue = new ChunkQueue(settings, keys, host, () => this.flusher.wake());
-    this.flusher = new Flusher(this.queue, settings, host, destinations, backup, (slot) => this.purge(slot));
+    this.flusher = new Flusher(this.queue, settings, host, destinations, backup, this.purge.bind(this));
   }
 
   get memoryUsed(): number {
@@ -245,16 +245,16 @@ export class ChunkBuffer implements SlotOwner {
     this.blocked = this.blocked.concat(later);
   }
 
-  private async purge(slot: Slot): Promise<void> {
+  private async purge(slot: Slot, loss?: Error): Promise<void> {
     slot.discharge();
     this.queue.forget(slot);
     await slot.settled();
     const { chunk } = slot;
-    if (chunk.successors.length === 0) await this.remove(chunk);
+    if (loss || chunk.successors.length === 0) await this.remove(chunk, loss);
     else
       Promise.all(chunk.successors.map(({ safe }) => safe)).then(
         () => this.remove(chunk),
-        (loss) => this.remove(chunk, loss),
+        (error) => this.remove(chunk, error),
       );
     this.admitBlocked();
   }

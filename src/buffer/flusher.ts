@@ -41,8 +41,8 @@ export class Flusher {
     private readonly host: BufferHost,
     private readonly destinations: Destinations,
     private readonly backup: Backup,
-    /** Removes a chunk from the buffer for good. */
-    private readonly purge: (slot: Slot) => Promise<void>,
+    /** Takes a chunk out of the buffer. With `loss`, its file stays. */
+    private readonly purge: (slot: Slot, loss?: Error) => Promise<void>,
   ) {
     setMaxListeners(0, this.abort.signal);
   }
@@ -231,16 +231,26 @@ export class Flusher {
       }
     }
     let saved: string | undefined;
+    let loss: Error | undefined;
     try {
       if (reason === "retries_exhausted") await backup.evacuate(chunk);
       saved = await backup.save(chunk);
     } catch (error) {
       host.log.error("could not save a chunk to the backup folder", { chunk: chunk.id, error });
       if (isExhaustion(error)) return false;
+      if (chunk.path !== undefined) loss = error as Error;
     }
-    const message = saved ? "bad chunk is moved to the backup folder" : "bad chunk is thrown away";
-    host.drop(chunk.count, reason, message, { chunk: chunk.id, path: saved, error: cause });
-    await this.purge(slot);
+    const fate = saved
+      ? "is moved to the backup folder"
+      : loss
+        ? "stays where it is, for the next start"
+        : "is thrown away";
+    host.drop(chunk.count, reason, `bad chunk ${fate}`, {
+      chunk: chunk.id,
+      path: loss ? chunk.path : saved,
+      error: cause,
+    });
+    await this.purge(slot, loss);
     return true;
   }
 }

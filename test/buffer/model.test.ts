@@ -29,6 +29,7 @@ const settings = fc.record({
   chunk_limit_records: fc.constantFrom(10, 1000),
   total_limit_size: fc.constantFrom(3000, "64m"),
   staged_chunks_limit: fc.constantFrom(2, 100),
+  overflow_action: fc.constantFrom("throw_exception", "block"),
 });
 
 class Run {
@@ -65,8 +66,9 @@ class Run {
       () => checker.acknowledge(numbers),
       () => {},
     );
-    this.receipts.push(outcome);
-    if (wait) await outcome;
+    let settled = false;
+    this.receipts.push(outcome.then(() => (settled = true)));
+    if (wait) await eventually(() => settled || this.rig.status("out").metrics().buffer_blocked_batches > 0);
   }
 
   flush() {
@@ -109,6 +111,17 @@ class Run {
   async finish() {
     this.failing = false;
     this.layer.failure = undefined;
+    // Refusing everything would lose nothing either, so the buffer has to take one more event.
+    const last = this.checker.take(1);
+    await eventually(() => {
+      this.flush();
+      if (this.checkCounters().buffer_full && this.checkCounters().buffer_total_queued_size > 0) return false;
+      return this.rig.send("a", last.map(recordOf)).accepted.then(
+        () => true,
+        () => false,
+      );
+    });
+    this.checker.acknowledge(last);
     await Promise.all(this.receipts);
     this.flush();
     await eventually(

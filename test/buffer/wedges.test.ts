@@ -141,3 +141,34 @@ test("a stop that cuts off the secondary leaves the chunks in the buffer", async
   await rig.stop();
   expect([rig.dropped(), filesIn(`${rig.dir}/buf`).length]).toEqual([{}, 4]);
 });
+
+test("a file chunk whose retries run out is kept when the backup folder cannot be written", async () => {
+  const config = probe("@type file\npath DIR/buf\nflush_mode immediate\nretry_max_times 0");
+  const rig = await started(config, {}, scratch({ state: "" }));
+  rig.beforeWrite = down;
+  await rig.send("a", [{ n: 1 }]).accepted;
+  await eventually(() => rig.dropped().retries_exhausted === 1);
+  await rig.stop();
+  rig.beforeWrite = () => {};
+  await rig.start();
+  await eventually(() => rig.delivered.length === 1);
+});
+
+test("reloads during an outage do not repeat the tailed lines that a memory buffer holds", async () => {
+  const tail =
+    "<source>\n@type tail\npath DIR/a.log\npos_file DIR/a.pos\ntag a\nread_from_head true\n<parse>\n@type json\n</parse>\n</source>\n";
+  const rig = await started(tail + probe("flush_mode immediate\nretry_wait 1h"), {}, scratch({ "a.log": "" }));
+  rig.beforeWrite = down;
+  for (const n of [1, 2, 3]) {
+    fs.appendFileSync(`${rig.dir}/a.log`, `{"n":${n}}\n`);
+    await eventually(() => rig.status("out").metrics().emit_records > 0);
+    await rig.stop({ reloading: true });
+    await rig.start();
+  }
+  rig.beforeWrite = () => {};
+  rig.graph.flush();
+  await eventually(() => rig.delivered.at(-1)?.n === 3);
+  await rig.stop();
+  expect(rig.delivered).toEqual([{ n: 1 }, { n: 2 }, { n: 3 }]);
+  expect(fs.readFileSync(`${rig.dir}/a.pos`, "utf8").split("\t")[1]).toBe("18".padStart(16, "0"));
+});
