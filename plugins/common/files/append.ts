@@ -77,15 +77,18 @@ export function appendContent(
       () => true,
       () => false,
     );
+    const takeBack = async (error: unknown): Promise<never> => {
+      await file.truncate(Number(stat.size));
+      throw error;
+    };
     try {
       await writeBlocks();
       if (sync) await file.datasync();
     } catch (error) {
-      await file.truncate(Number(stat.size));
-      throw error;
+      await takeBack(error);
     } finally {
       if (marked) await unlessMissing(fs.unlink(marker));
     }
-    if (sync) await syncFolder(dirname(path));
+    if (sync) await syncFolder(dirname(path)).catch(takeBack);
   });
 }
