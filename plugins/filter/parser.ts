@@ -15,6 +15,7 @@ import {
   isNil,
   isText,
   ParseError,
+  type Parser,
   packed,
   parserSection,
   skipValue,
@@ -24,7 +25,7 @@ import {
   Writer,
 } from "fluentd-ts/plugin";
 import { writeText } from "../common/formats/lines.js";
-import { ParsedEvents } from "../common/formats/parsed-events.js";
+import { type FieldParser, ParsedEvents } from "../common/formats/parsed-events.js";
 import { expansionError, maxExpandedSize } from "../common/formats/records.js";
 
 const declarations = {
@@ -83,6 +84,7 @@ class ParserFilter implements Filter {
   /** The parsed fields under their prefix or their common field. */
   private readonly shaped = new Writer();
   private readonly nestKey: FieldKey | undefined;
+  private readonly ofValues: Parser | undefined;
   private dropped = 0;
   /** Bytes of this batch's records that were copied more than once. */
   private repeated = 0;
@@ -91,6 +93,7 @@ class ParserFilter implements Filter {
     private readonly params: Values<typeof declarations>,
     private readonly context: Context,
   ) {
+    this.ofValues = (params.parse as FieldParser).ofValues;
     this.nestKey = params.hash_value_field === undefined ? undefined : new FieldKey(params.hash_value_field);
   }
 
@@ -106,14 +109,18 @@ class ParserFilter implements Filter {
   }
 
   private parseEvent(event: EventCursor, transit: Transit): void {
-    const { params, parsed } = this;
+    const { params, parsed, ofValues } = this;
     const { bytes } = event;
     const at = params.key_name.find(bytes, event.record);
-    if (at < 0 || !isText(bytes, at)) {
+    let matched: boolean;
+    if (at >= 0 && isText(bytes, at)) {
+      matched = this.parseText(bytes, contentStart(bytes, at), skipValue(bytes, at));
+    } else if (at >= 0 && ofValues && !isNil(bytes, at)) {
+      matched = parsed.parse(ofValues, bytes, at, skipValue(bytes, at), this.into);
+    } else {
       this.refuse(event, at, undefined, transit);
       return;
     }
-    const matched = this.parseText(bytes, contentStart(bytes, at), skipValue(bytes, at));
     if (parsed.count > 1 && params.reserve_data && !this.mayRepeat(event, at, parsed.count - 1)) {
       this.refuse(
         event,
@@ -192,7 +199,8 @@ class ParserFilter implements Filter {
   private refuse(event: EventCursor, at: number, failure: unknown, transit: Transit): void {
     const { reserve_data, emit_invalid_record_to_error: reports } = this.params;
     const { bytes } = event;
-    const unusable = failure !== undefined || (at >= 0 && !isText(bytes, at) && !isNil(bytes, at));
+    const wrongType = at >= 0 && !this.ofValues && !isText(bytes, at) && !isNil(bytes, at);
+    const unusable = failure !== undefined || wrongType;
     // Fluentd sends an unusable event only to @ERROR; where that is off, it passes rather than vanishes.
     if (reserve_data && !(unusable && reports)) {
       this.into.beginCopy(event);

@@ -1,10 +1,14 @@
 import { defineFormatter, type Element, type Formatter, string } from "fluentd-ts/plugin";
-import { checkTimeSettings, createTimeFormatter, timeParams } from "fluentd-ts/plugin/time";
+import { createTimeFormatter, timeParams } from "fluentd-ts/plugin/time";
+import { allIgnored } from "../common/formats/ignored.js";
 import { tagBytes, withoutLineEnd } from "../common/formats/lines.js";
+
+const { time_format, ...unused } = timeParams({ time_format: "%Y-%m-%d %H:%M:%S.%N %z" });
 
 const declarations = {
   output_type: string({ default: "json", doc: "The formatter for the record; it gets the other parameters." }),
-  ...timeParams({ time_format: "%Y-%m-%d %H:%M:%S.%N %z" }),
+  time_format,
+  ...allIgnored(unused, "as in Fluentd, this format writes the local time as text; TZ sets the zone"),
 };
 
 /** The same section for the inner formatter, which need not use the parameters that are used here. */
@@ -24,8 +28,13 @@ export default defineFormatter({
   params: declarations,
   passesParamsOn: true,
   async create(params, context) {
-    checkTimeSettings(params, context);
-    const time = createTimeFormatter(params);
+    const time = createTimeFormatter({
+      time_type: "string",
+      time_format: params.time_format,
+      localtime: true,
+      utc: false,
+      timezone: undefined,
+    });
     const inner = (await context.nest("formatter", innerSection(context.element, params.output_type))) as Formatter;
     return {
       format(event, out) {

@@ -2,6 +2,7 @@ import { defineParser, FieldKey, string, type Writer } from "fluentd-ts/plugin";
 import { packLeadingInteger, parserParams, RecordRules } from "fluentd-ts/plugin/parsing";
 import { compileRegexp } from "fluentd-ts/plugin/regexp";
 import { ACCESS_TIME, accessLogPattern, word } from "../common/formats/access-log.js";
+import { ignoredValueParams } from "../common/formats/ignored.js";
 
 const QUOTED = String.raw`(?:[^"]|\\")`;
 const LINE = compileRegexp(
@@ -47,6 +48,7 @@ export default defineParser({
   summary: "Reads Apache's common or combined access log, with numbers for code and size and null for a dash.",
   params: {
     ...parserParams(),
+    ...ignoredValueParams,
     time_key: string({ default: "time", doc: "The field that holds the time.", ignored: "the time has a fixed place" }),
     time_format: string({ default: ACCESS_TIME, doc: "The layout of the time.", ignored: "Apache's layout is fixed" }),
   },
@@ -66,7 +68,7 @@ export default defineParser({
           if (offsets[slot] < 0) out.packNil();
           else pack(bytes, offsets[slot], offsets[slot + 1], out);
         }
-        rules.end(into);
+        into.end();
         return true;
       },
     });

@@ -8,6 +8,7 @@ import {
 } from "fluentd-ts/plugin";
 import { parserParams, RecordRules } from "fluentd-ts/plugin/parsing";
 import { CriLine } from "../common/formats/cri-line.js";
+import { ignoredValueParams } from "../common/formats/ignored.js";
 import { ParsedEvents } from "../common/formats/parsed-events.js";
 
 const STREAM = new FieldKey("stream");
@@ -34,12 +35,12 @@ function plain(line: CriLine, rules: RecordRules): Parser["parse"] {
     out.append(MESSAGE.packed);
     out.packSpan(bytes, tagEnd + 1, end);
     if (keptTime) setSpan(keptTime, bytes, start, timeEnd, into);
-    rules.end(into);
+    into.end();
     return true;
   };
 }
 
-function nested(line: CriLine, rules: RecordRules, inner: Parser, merges: boolean): Parser["parse"] {
+function nested(line: CriLine, inner: Parser, merges: boolean): Parser["parse"] {
   const parsed = new ParsedEvents();
   return (bytes, _start, end, into) => {
     const { timeEnd, streamEnd, tagEnd } = line;
@@ -50,7 +51,7 @@ function nested(line: CriLine, rules: RecordRules, inner: Parser, merges: boolea
         setSpan(STREAM, bytes, timeEnd + 1, streamEnd, into);
         setSpan(LOGTAG, bytes, streamEnd + 1, tagEnd, into);
       }
-      rules.end(into);
+      into.end();
     }
     if (parsed.failure !== undefined) throw parsed.failure;
     return matched;
@@ -66,6 +67,7 @@ export default defineParser({
       doc: "With a nested `<parse>`, whether `stream` and `logtag` are added to its record.",
     }),
     ...parserParams({ time_key: "time", time_format: "%Y-%m-%dT%H:%M:%S.%L%z", keep_time_key: true }),
+    ...ignoredValueParams,
     parse: optionalParserSection({ doc: "How the message becomes the record and the time." }),
   },
   create(params, context) {
@@ -76,7 +78,7 @@ export default defineParser({
       context,
     );
     const line = new CriLine();
-    const add = params.parse ? nested(line, rules, params.parse, params.merge_cri_fields) : plain(line, rules);
+    const add = params.parse ? nested(line, params.parse, params.merge_cri_fields) : plain(line, rules);
     return rules.timed({
       parse: (bytes, start, end, into) =>
         line.split(bytes, start, end) && line.tagEnd < end && add(bytes, start, end, into),

@@ -10,6 +10,7 @@ import {
   Writer,
 } from "fluentd-ts/plugin";
 import { blankJsonComments, parserParams, RecordRules } from "fluentd-ts/plugin/parsing";
+import type { FieldParser } from "../common/formats/parsed-events.js";
 import { addRecords, Outcome } from "../common/formats/records.js";
 
 const list = new Writer();
@@ -73,9 +74,12 @@ export default defineParser({
   create(params, context) {
     const textual = params.time_format !== undefined && !context.given("time_type");
     const rules = new RecordRules(textual ? { ...params, time_type: "string" } : params, context);
-    return rules.timed({
+    const parser: FieldParser = {
       framing: "json",
       parse: (bytes, start, end, into) => parseText(bytes, start, end, rules, into),
-    });
+      // A field that is an object already does not match, so `reserve_data` lets its event pass.
+      ofValues: { parse: () => false },
+    };
+    return rules.timed(parser);
   },
 });

@@ -12,10 +12,10 @@ import {
 } from "fluentd-ts/plugin";
 import { parserParams, withTimeout } from "fluentd-ts/plugin/parsing";
 import { allIgnored } from "../common/formats/ignored.js";
-import { ParsedEvents } from "../common/formats/parsed-events.js";
+import { type FieldParser, ParsedEvents } from "../common/formats/parsed-events.js";
 
 interface Pattern {
-  readonly parser: Parser;
+  readonly parser: FieldParser;
   readonly name: string | undefined;
 }
 
@@ -41,6 +41,31 @@ function patternSections(name: string, doc: string): Section<Pattern[]> {
   };
 }
 
+function firstOf(patterns: Pattern[], key: FieldKey | undefined): Parser {
+  const parsed = new ParsedEvents();
+  return {
+    parse(bytes, start, end, into) {
+      let limit: LimitError | undefined;
+      for (const { parser, name } of patterns) {
+        const before = into.count;
+        const matched = parsed.parse(parser, bytes, start, end, into);
+        while (parsed.next()) {
+          parsed.beginCopy(into);
+          if (key) into.setField(key, name);
+          into.end();
+        }
+        if (into.count > before) {
+          if (parsed.failure !== undefined) throw parsed.failure;
+          return matched;
+        }
+        if (parsed.failure instanceof LimitError) limit = parsed.failure;
+      }
+      if (limit) throw limit;
+      return false;
+    },
+  };
+}
+
 const { timeout, ...unused } = parserParams();
 
 export default defineParser({
@@ -60,27 +85,13 @@ export default defineParser({
     );
     if (patterns.length === 0) context.advise("multi_format has no <pattern>, so nothing will match");
     const key = params.format_key === undefined ? undefined : new FieldKey(params.format_key);
-    const parsed = new ParsedEvents();
-    return withTimeout(params.timeout, context, {
-      parse(bytes, start, end, into) {
-        let limit: LimitError | undefined;
-        for (const { parser, name } of patterns) {
-          const before = into.count;
-          const matched = parsed.parse(parser, bytes, start, end, into);
-          while (parsed.next()) {
-            parsed.beginCopy(into);
-            if (key) into.setField(key, name);
-            into.end();
-          }
-          if (into.count > before) {
-            if (parsed.failure !== undefined) throw parsed.failure;
-            return matched;
-          }
-          if (parsed.failure instanceof LimitError) limit = parsed.failure;
-        }
-        if (limit) throw limit;
-        return false;
-      },
-    });
+    const forValues = patterns.flatMap(({ parser, name }) =>
+      parser.ofValues ? { parser: parser.ofValues, name } : [],
+    );
+    const parser: FieldParser = {
+      ...firstOf(patterns, key),
+      ofValues: firstOf(forValues, key),
+    };
+    return withTimeout(params.timeout, context, parser);
   },
 });

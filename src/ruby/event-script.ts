@@ -6,7 +6,6 @@ import { Writer } from "../event/codec/writer.js";
 import type { Position } from "../log/errors.js";
 import { failure } from "./failures.js";
 import { LOCAL, Moment, nanosToSeconds, TimeClass } from "./library/moment.js";
-import { eventTime } from "./library/time.js";
 import { compileProgram, type Program } from "./program.js";
 import { type Budget, beginBudget, spend } from "./runtime/budget.js";
 import type { Val } from "./runtime/classes.js";
@@ -14,7 +13,7 @@ import { toS } from "./runtime/dispatch.js";
 import { RHash } from "./runtime/hash.js";
 import { pack } from "./runtime/pack.js";
 import { state } from "./runtime/state.js";
-import { RString, str } from "./runtime/values.js";
+import { REventTime, RString, str } from "./runtime/values.js";
 
 declare const opaque: unique symbol;
 /** A Ruby value, which only the script that made it can read. */
@@ -99,7 +98,9 @@ export class EventScript {
     if (name === "time") {
       const time = new Moment(TimeClass, event.seconds, event.nanos, LOCAL);
       if (this.options.time === "Time") return time;
-      return isNumber(event.bytes, event.start + 1) && time.nanos === 0 ? time.seconds : eventTime(time);
+      return isNumber(event.bytes, event.start + 1) && time.nanos === 0
+        ? time.seconds
+        : new REventTime(time.seconds, time.nanos);
     }
     if (event.tag !== this.listedTag) this.lists = this.options.tagLists(event.tag);
     this.listedTag = event.tag;
@@ -124,9 +125,10 @@ export class EventScript {
     }
   }
 
-  /** The Unix time of a Time; undefined for any other value. */
+  /** The Unix time of a Time or EventTime; undefined for any other value. */
   unixTime(value: RubyValue): number | undefined {
     const time = unwrap(value);
+    if (time instanceof REventTime) return time.seconds + time.nanos / 1e9;
     return time instanceof Moment && time.type === TimeClass ? nanosToSeconds(time.totalNanos) : undefined;
   }
 

@@ -20,11 +20,17 @@ test.each([
   ["csv", "fields $.n.b[0],gone,a\ndelimiter TAB\nforce_quotes false", '1\t\t"x\ty"\n'],
   ["single_value", "", "\n"],
   ["out_file", "time_type float\ndelimiter COMMA", '1700000000.000000005,app,{"a":"x\\ty","n":{"b":[1,null]}}\n'],
-  ["stdout", "timezone +09:00\ntime_format %R\noutput_type single_value\nmessage_key a", "07:13 app: x\ty\n"],
+  ["stdout", "time_format %s\noutput_type single_value\nmessage_key a", "1700000000 app: x\ty\n"],
 ])("%s with %j", async (type, config, expected) => {
   const { plugin, notes } = await build("formatter", type, config);
   expect(write(plugin, RECORD)).toBe(expected);
   expect(notes.warnings).toEqual([]);
+});
+
+test("the stdout format reports a zone, which it does not use", async () => {
+  const { plugin, notes } = await build("formatter", "stdout", "timezone +09:17\ntime_format %z");
+  expect(write(plugin, RECORD)).not.toContain("+0917");
+  expect(notes.warnings).toEqual([expect.stringMatching(/"timezone" .* has no effect/)]);
 });
 
 test("a time parameter on a format without a time is reported", async () => {

@@ -44,3 +44,9 @@ test("a compressed field is not expanded past the memory limit", async () => {
   const record = `81a161c6${bomb.length.toString(16).padStart(8, "0")}${bomb.toString("hex")}`;
   expect(await prepare('Zlib.gunzip(record["a"]) rescue 0', record)).toThrow("ruby_memory_limit");
 });
+
+test("an EventTime in a record has its methods, and keeps its type", async () => {
+  const time = "d7000000000500000007";
+  const evaluate = await prepare('t = record["t"]; [t + 1, Time.at(t).nsec, t]', `81a174${time}`);
+  expect(evaluate()).toBe(`930607${time}`);
+});

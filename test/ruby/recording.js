@@ -21,7 +21,9 @@ export const tables = fs.readdirSync(FOLDER).map((name) => ({
 export const observed = (expression) => `begin\n(${expression}).inspect\nrescue => error\n"raises #{error.class}"\nend`;
 
 export function askRuby(expressions) {
-  const script = "def fresh = binding; puts JSON.generate(JSON.parse($stdin.read).map { |code| fresh.eval(code) })";
+  // Fluentd's workers have this default encoding, which decides what `inspect` escapes.
+  const script = `codes = JSON.parse($stdin.read); Encoding.default_external = Encoding.default_internal = "ASCII-8BIT"
+    def fresh = binding; puts JSON.generate(codes.map { |code| fresh.eval(code) })`;
   const args = ["-W0", "-Eutf-8", ...LIBRARIES.split(" ").map((name) => `-r${name}`), "-e", script];
   const env = { ...process.env, TZ: "UTC", LC_ALL: "C.UTF-8" };
   return JSON.parse(execFileSync("ruby", args, { input: JSON.stringify(expressions.map(observed)), env }));

@@ -60,10 +60,18 @@ export function withoutLineEnd(bytes: Buffer, start: number, end: number): numbe
   return last > start && bytes[last - 1] === 0x0d ? last - 1 : last;
 }
 
+const NON_ASCII = /[^\0-\x7f]/gu;
+
+/** Fluentd's workers have no default encoding, so Ruby writes the strings inside a nested value in ASCII. */
+function escapeNonAscii(character: string): string {
+  const hex = (character.codePointAt(0) as number).toString(16).toUpperCase();
+  return hex.length > 4 ? `\\u{${hex}}` : `\\u${hex.padStart(4, "0")}`;
+}
+
 /** Appends the value at `at` as Ruby's `to_s` writes it; a missing one (-1) is empty. */
 export function writeText(bytes: Buffer, at: number, out: Writer): void {
   if (at >= 0 && isText(bytes, at)) out.copy(bytes, contentStart(bytes, at), skipValue(bytes, at));
-  else out.text(readText(bytes, at));
+  else out.text(readText(bytes, at).replace(NON_ASCII, escapeNonAscii));
 }
 
 /** Replaces each `text` in what was written from `start` on. */

@@ -1,5 +1,10 @@
 import { BatchBuilder, EventCursor, type Parser } from "fluentd-ts/plugin";
 
+export interface FieldParser extends Parser {
+  /** For a field that is not text: a parser whose span is one MessagePack value. Without one, it is an error. */
+  readonly ofValues?: Parser;
+}
+
 /** Remembers for each event, not only the last, whether it has a time of its own. */
 class Staging extends BatchBuilder {
   first = 0;

@@ -1,6 +1,7 @@
 import { type BatchBuilder, boolean, defineParser, oneOf, string, type Values, type Writer } from "fluentd-ts/plugin";
 import { findByte, packLeadingInteger, parserParams, RecordRules } from "fluentd-ts/plugin/parsing";
 import { createTimeParser, type TimeParser } from "fluentd-ts/plugin/time";
+import { ignoredValueParams } from "../../common/formats/ignored.js";
 import { withoutLineEnd } from "../../common/formats/lines.js";
 import { rfc3164ByPattern, rfc3164ByWords, rfc5424ByPattern, rfc5424ByWords } from "./bodies.js";
 import { type BodyReader, isDigit, Message, type Part, SPACE, skipDigits, skipSpaces } from "./message.js";
@@ -25,6 +26,7 @@ const declarations = {
     doc: "With the `string` engine, whether the word after the host is the ident even without a colon.",
   }),
   ...parserParams({ time_format: RFC3164_TIME }),
+  ...ignoredValueParams,
   time_key: string({ default: "time", doc: "The field that holds the time.", ignored: "the time has a fixed place" }),
 };
 
@@ -135,7 +137,7 @@ class SyslogReader {
       else part.pack(bytes, out);
     }
     out.setCount(into.record, count);
-    rules.end(into);
+    into.end();
   }
 }
 

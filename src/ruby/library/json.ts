@@ -8,9 +8,8 @@ import { Kernel, type Method, ObjectClass, RClass, type Val } from "../runtime/c
 import { joinTexts, toS } from "../runtime/dispatch.js";
 import { raise, StandardError } from "../runtime/errors.js";
 import { RHash, unpack } from "../runtime/hash.js";
-import { BINARY, RData, RFloat, RString, sym, truthy, UTF8 } from "../runtime/values.js";
+import { BINARY, REventTime, RFloat, RString, sym, truthy, UTF8 } from "../runtime/values.js";
 import { transcode } from "./encoding.js";
-import { EventTimeClass } from "./time.js";
 
 const JsonModule = new RClass("JSON");
 const JsonError = new RClass("JSON::JSONError", StandardError);
@@ -40,7 +39,7 @@ function generate(value: Val, pretty: boolean, depth = 0): string {
     return Number.isFinite(value.value)
       ? floatText(value.value)
       : raise(GeneratorError, `${value.value} not allowed in JSON`);
-  if (value instanceof RData && value.type === EventTimeClass) return toS(value);
+  if (value instanceof REventTime) return toS(value);
   if (!Array.isArray(value) && !(value instanceof RHash)) return quote(new RString(toS(value)));
   if (depth >= MAX_NESTING) raise(NestingError, `nesting of ${depth + 1} is too deep`);
   const [outer, inner] = pretty ? [`\n${"  ".repeat(depth)}`, `\n${"  ".repeat(depth + 1)}`] : ["", ""];

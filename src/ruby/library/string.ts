@@ -183,11 +183,12 @@ function concat(self: RString, args: Val[]): RString {
 const DUMPED: Record<string, string> = { n: "\n", t: "\t", r: "\r", f: "\f", v: "\v", b: "\b", a: "\x07", e: "\x1b" };
 const hex = (code: number, width: number): string => code.toString(16).toUpperCase().padStart(width, "0");
 
-function inspectString({ text, encoding }: RString, asciiOnly: boolean): RString {
+/** The result is ASCII, as in Fluentd's workers, which have no default encoding. */
+function inspectString({ text, encoding }: RString, dumps: boolean): RString {
   const quoted = inspectValue(text).replace(/\\u00([0-7].)|\\.|[^\0-\x7f]/gsu, (part, control) => {
     const code = part.codePointAt(0) as number;
-    if (control && (asciiOnly || encoding !== UTF8)) return `\\x${control}`;
-    if (code < 0x80 || !asciiOnly) return part;
+    if (control && (dumps || encoding !== UTF8)) return `\\x${control}`;
+    if (code < 0x80) return part;
     return code > 0xffff ? `\\u{${hex(code, 1)}}` : `\\u${hex(code, 4)}`;
   });
   return str(quoted);

@@ -4,10 +4,10 @@ import { parseTime } from "../../time/parse.js";
 import { instantOf, UTC, type Zone } from "../../time/zone.js";
 import { asIndex, asName, asText, given, isAbsent, option, positional } from "../runtime/arguments.js";
 import { add, divide, rational, subtract, toRational } from "../runtime/arithmetic.js";
-import { IntegerClass, type Method, Numeric, ObjectClass, RClass, type Val } from "../runtime/classes.js";
+import { EventTimeClass, IntegerClass, type Method, Numeric, RClass, type Val } from "../runtime/classes.js";
 import { inspect, mutating, send } from "../runtime/dispatch.js";
 import { ArgumentError, kindOf, raise, WrongType } from "../runtime/errors.js";
-import { float, isNumeric, type Num, RData, RString, strOrNil } from "../runtime/values.js";
+import { float, isNumeric, type Num, REventTime, RString, strOrNil } from "../runtime/values.js";
 import { strictInteger } from "./conversions.js";
 import {
   asZone,
@@ -23,8 +23,7 @@ import {
 } from "./moment.js";
 import "./numeric.js";
 
-new RClass("Fluent");
-export const EventTimeClass = new RClass("Fluent::EventTime", ObjectClass);
+const timeOf = ({ seconds, nanos }: REventTime): Moment => new Moment(TimeClass, seconds, nanos, LOCAL);
 
 const UNITS = new Map([
   ["millisecond", 1e3],
@@ -36,7 +35,7 @@ const UNITS = new Map([
 
 function exactNumber(value: Val): Num {
   if (isNumeric(value)) return value;
-  if (value instanceof RData && value.type === EventTimeClass) return (value.data as Moment).exact;
+  if (value instanceof REventTime) return timeOf(value).exact;
   return raise(WrongType, `can't convert ${kindOf(given(value))} into an exact number`);
 }
 
@@ -157,23 +156,25 @@ TimeClass.defineStatic({
   }),
 });
 
-export const eventTime = (time: Moment): RData<Moment> => new RData(EventTimeClass, time.as(TimeClass, LOCAL));
+const eventTime = ({ seconds, nanos }: Moment): REventTime => new REventTime(seconds, nanos);
 
 // An EventTime passes what it does not know to its whole seconds, so numeric.js must be loaded by now.
 for (const name of [IntegerClass, Numeric].flatMap((type) => [...type.methods.keys()])) {
-  EventTimeClass.define<RData<Moment>>({ [name]: ({ data }, args, block) => send(data.seconds, name, args, block) });
+  EventTimeClass.define<REventTime>({ [name]: (self, args, block) => send(self.seconds, name, args, block) });
 }
 EventTimeClass.defineStatic({
   now: () => eventTime(Moment.now(TimeClass)),
   new: (_, [seconds, nanos]) => eventTime(new Moment(TimeClass, asIndex(seconds), asIndex(nanos, 0), LOCAL)),
   from_time: (_, args) => eventTime(at(args)),
   parse: (_, args) => eventTime(send(TimeClass, "parse", args) as Moment),
-}).define<RData<Moment>>({
-  sec: ({ data }) => data.seconds,
-  nsec: ({ data }) => data.nanos,
-  to_f: ({ data }) => float(data.seconds + data.nanos / 1e9),
-  to_r: ({ data }) => data.exact,
-  to_time: ({ data }) => data.as(TimeClass),
-  "==": ({ data }, args) => send(data.seconds, "==", args),
-  inspect: ({ data }) => data.format("%F %T.%N %z"),
+}).define<REventTime>({
+  sec: (self) => self.seconds,
+  nsec: (self) => self.nanos,
+  to_f: (self) => float(self.seconds + self.nanos / 1e9),
+  to_r: (self) => timeOf(self).exact,
+  to_time: (self) => timeOf(self),
+  "==": (self, args) => send(self.seconds, "==", args),
+  inspect: (self) => timeOf(self).format("%F %T.%N %z"),
 });
+
+new RClass("Fluent::Engine").defineStatic({ now: () => eventTime(Moment.now(TimeClass)) });

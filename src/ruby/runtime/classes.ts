@@ -108,6 +108,8 @@ export const RegexpClass = new RClass("Regexp", ObjectClass);
 export const MatchDataClass = new RClass("MatchData", ObjectClass);
 export const ProcClass = new RClass("Proc", ObjectClass);
 export const EnumeratorClass = new RClass("Enumerator", Enumerable, ObjectClass);
+new RClass("Fluent");
+export const EventTimeClass = new RClass("Fluent::EventTime", ObjectClass);
 
 export function classOf(value: Val): RClass {
   if (typeof value === "object") return value === null ? NilClass : Array.isArray(value) ? ArrayClass : value.type;

@@ -4,9 +4,10 @@ import { contentSize, contentStart, isArray, isMap, isText, skipValue } from "..
 import { decodeText } from "../../event/codec/utf8.js";
 import type { FieldKey } from "../../event/field.js";
 import { Extension } from "../../event/value.js";
+import { isEventTime } from "../../event/value-text.js";
 import { reserve, spend } from "./budget.js";
 import { classOf, HashClass, type Int, ObjectClass, RClass, RObject, type Val } from "./classes.js";
-import { RData, RFloat, type RProc, RString, RSymbol, str } from "./values.js";
+import { RData, REventTime, RFloat, type RProc, RString, RSymbol, str } from "./values.js";
 
 export const ExtensionClass = new RClass("ExtensionValue", ObjectClass);
 
@@ -195,5 +196,8 @@ export function unpack(bytes: Buffer, at: number): Val {
   }
   const value = readValue(bytes, at);
   if (type === 0xca || type === 0xcb) return new RFloat(Number(value));
-  return value instanceof Extension ? new RData(ExtensionClass, value) : (value as null | boolean | Int);
+  if (!(value instanceof Extension)) return value as null | boolean | Int;
+  if (!isEventTime(value.type, value.data)) return new RData(ExtensionClass, value);
+  const time = Buffer.from(value.data);
+  return new REventTime(time.readUInt32BE(0), time.readUInt32BE(4));
 }

@@ -7,7 +7,7 @@ import { reserve, spend } from "./budget.js";
 import type { Val } from "./classes.js";
 import { send, toS } from "./dispatch.js";
 import { RHash } from "./hash.js";
-import { BINARY, RData, RFloat, RString, str, UTF8 } from "./values.js";
+import { BINARY, RData, REventTime, RFloat, RString, str, UTF8 } from "./values.js";
 
 const isUtf8Compatible = ({ encoding }: RString): boolean => encoding === UTF8 || encoding === "US-ASCII";
 
@@ -20,6 +20,7 @@ export function pack(value: Val, out: Writer, depth = 1, start = out.length): vo
   } else if (typeof value !== "object" || value === null) out.pack(value);
   else if (value instanceof RFloat) out.packFloat(value.value);
   else if (Array.isArray(value) || value instanceof RHash) packContainer(value, out, depth + 1, start);
+  else if (value instanceof REventTime) out.packTime(value.seconds, value.nanos);
   else if (value instanceof RData && value.data instanceof Extension) out.pack(value.data);
   else out.packString(toS(value));
 }

@@ -2,6 +2,7 @@ import { decodeText, encodeText } from "../../event/codec/utf8.js";
 import type { RubyRegexp, TextMatch } from "../regexp/index.js";
 import {
   EnumeratorClass,
+  EventTimeClass,
   FloatClass,
   type Int,
   MatchDataClass,
@@ -156,6 +157,20 @@ export class REnumerator extends RObject {
     readonly type: RClass = EnumeratorClass,
   ) {
     super();
+  }
+}
+
+/** Fluent::EventTime, which keeps its type inside a record. */
+export class REventTime extends RObject {
+  constructor(
+    readonly seconds: number,
+    readonly nanos: number,
+  ) {
+    super();
+  }
+
+  get type(): RClass {
+    return EventTimeClass;
   }
 }
 
