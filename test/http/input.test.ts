@@ -3,6 +3,7 @@ import fs from "node:fs";
 import http from "node:http";
 import net from "node:net";
 import { deflateSync, gzipSync } from "node:zlib";
+import { compress } from "fluentd-ts/plugin/compression";
 import { expect, onTestFinished, test } from "vitest";
 import { makeCertificates } from "../support/certificates.js";
 import { capture, freePort, refusal, run, scratch } from "../support/daemon.js";
@@ -45,7 +46,8 @@ test("a malformed body gets 400 with its cause, and none of its events are taken
   await daemon.send(Buffer.from("82a474696d65d7006553f10000000005a16e02", "hex"), typed("application/x-msgpack"));
   await daemon.send(deflateSync('\ufeff{"n":3}'), { "content-encoding": "deflate" });
   await daemon.send(gzipSync(`[{"n":4},${" ".repeat(9 << 20)}{"n":5}]`), { "content-encoding": "gzip" });
-  expect(await daemon.records(4)).toEqual([{ n: 2 }, { n: 3 }, { n: 4 }, { n: 5 }]);
+  await daemon.send(await compress("zstd", Buffer.from('{"n":6}')), { "content-encoding": "zstd" });
+  expect(await daemon.records(5)).toEqual([2, 3, 4, 5, 6].map((n) => ({ n })));
 });
 
 test("a huge body or a gigabyte of compressed blanks is refused, without a reset and in little memory", async () => {
@@ -73,6 +75,12 @@ test("a request within the limits takes little memory, however many events it ho
   const endless = Buffer.concat([gzipSync('{"text":"'), ...zipped(" ".repeat(1 << 20), 250)]);
   expect((await daemon.send(endless, gzip("application/json"))).text).toContain("a record is larger than");
   expect(peakMemory(daemon)).toBeLessThan(200);
+});
+
+test("a <parse> type may not make more events than fit in memory", async () => {
+  const daemon = await serve("format json\nadd_http_headers true");
+  const answer = await daemon.send(`[${"{},".repeat(5000)}{}]`, { "x-long": "x".repeat(10_000) });
+  expect(answer).toMatchObject({ status: 413, text: expect.stringContaining("what <parse> makes") });
 });
 
 test("a request that is emitted in parts arrives in order, or not at all", async () => {

@@ -98,3 +98,17 @@ test("datagrams keep their order while the sender's name is looked up, and a cut
   expect(await daemon.records(3)).toEqual(["a", "b", "too "].map((message) => ({ message, from })));
   await daemon.logged("cut a datagram at message_length_limit");
 });
+
+test("datagrams that a full buffer keeps waiting are bounded, and the rest are counted", async () => {
+  const port = await freePort();
+  const buffer = "<buffer>\nchunk_limit_size 1m\ntotal_limit_size 1m\nflush_interval 1h\n</buffer>";
+  const match = `<match app>\n@type null\nnever_flush true\n${buffer}\n</match>`;
+  const daemon = await run(source("udp", port, `message_length_limit 9000\n${LINES}`) + match);
+  const socket = dgram.createSocket("udp4");
+  onTestFinished(() => void socket.close());
+  const datagram = Buffer.alloc(9000, "x");
+  while (!daemon.output.includes("earlier ones still wait") && !daemon.exited) {
+    await new Promise((sent) => socket.send(datagram, port, "127.0.0.1", () => setImmediate(sent)));
+  }
+  expect(peakMemory(daemon)).toBeLessThan(200);
+});
