@@ -18,7 +18,10 @@ const step = fc.oneof(
       wait: fc.boolean(),
     }),
   },
-  { weight: 5, arbitrary: fc.record({ kind: fc.constantFrom("flush", "outage", "diskFull", "reload", "crash") }) },
+  {
+    weight: 5,
+    arbitrary: fc.record({ kind: fc.constantFrom("flush", "outage", "diskFull", "reload", "crash", "audit") }),
+  },
 );
 const settings = fc.record({
   "@type": fc.constantFrom("file", "file", "memory"),
@@ -108,7 +111,21 @@ class Run {
     return metrics;
   }
 
+  /** Writes and removals may be under way, but the size has to come to rest at what the files hold. */
+  async audit() {
+    if (this.buffer["@type"] !== "file") return;
+    const folder = `${this.dir}/state/worker0/out/buffer`;
+    const sizeOf = (name) =>
+      (name.endsWith(".log") && fs.statSync(`${folder}/${name}`, { throwIfNoEntry: false })?.size) || 0;
+    const onDisk = () => fs.readdirSync(folder).reduce((sum, name) => sum + sizeOf(name), 0);
+    await eventually(
+      () => this.checkCounters().buffer_total_queued_size === onDisk(),
+      "the counter to match the files",
+    );
+  }
+
   async finish() {
+    await this.audit();
     this.failing = false;
     this.layer.failure = undefined;
     // Refusing everything would lose nothing either, so the buffer has to take one more event.

@@ -79,3 +79,30 @@ test.each([
 test("with syncing off, the checker reports loss", { timeout: 300_000 }, async () => {
   expect((await lossesOver("acknowledged", "@type file", { fsync: false })).lost).toBeGreaterThan(0);
 });
+
+test("out_file has synced an event before its chunk is removed", { timeout: 300_000 }, async () => {
+  const dir = scratch({ "state/.keep": "" });
+  const config = `<match a>\n@type file\n@id out\npath DIR/state/out/a\n<format>\n@type json\n</format>
+<buffer []>\nflush_mode immediate\nflush_at_shutdown true\n</buffer>\n</match>`;
+  const [layer, checker, random] = [new FragileDisk(`${dir}/state`), new Checker(100), seeded(1)];
+  const cuts = [];
+  layer.onChange = () => cuts.push({ image: layer.image(random), checker: checker.copy() });
+  const rig = await new Rig(dir).start(config);
+  for (let round = 0; round < 4; round++) {
+    const numbers = checker.take(3);
+    await rig.send("a", numbers.map(recordOf)).accepted;
+    checker.acknowledge(numbers);
+  }
+  await rig.stop();
+  layer.detach();
+
+  expect(cuts.length).toBeGreaterThan(20);
+  for (const { image, checker: then } of cuts) {
+    restore(`${dir}/state`, image);
+    await (await new Rig(dir, { fsync: false }).start(config)).stop();
+    for (const file of fs.existsSync(`${dir}/state/out`) ? fs.readdirSync(`${dir}/state/out`) : []) {
+      for (const line of fs.readFileSync(`${dir}/state/out/${file}`, "utf8").split("\n")) then.arrive(line);
+    }
+    expect(then.lost()).toEqual([]);
+  }
+});
