@@ -52,7 +52,7 @@ export class BulkApi {
       "content-type": "application/x-ndjson",
       ...(level !== undefined && { "content-encoding": "gzip" }),
     };
-    this.context.count("bulk_requests");
+    this.context.count("request_count");
     return cluster.request("POST", path, { body, headers, signal });
   }
 

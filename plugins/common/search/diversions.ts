@@ -1,13 +1,6 @@
 // Events of a chunk that go elsewhere than into the cluster.
-import { once } from "node:events";
-import {
-  BatchBuilder,
-  type Chunk,
-  type EventCursor,
-  type OutputContext,
-  type Receipt,
-  type Value,
-} from "fluentd-ts/plugin";
+import { BatchBuilder, type Chunk, type EventCursor, type OutputContext, type Value } from "fluentd-ts/plugin";
+import { handOver } from "../delivery/hand-over.js";
 import type { Settings } from "./params.js";
 
 interface Group {
@@ -15,17 +8,6 @@ interface Group {
   /** Their places in the chunk. */
   readonly positions: number[];
   readonly error?: unknown;
-}
-
-/** The buffer that has no room may be this output's own, which only the end of this flush can free. */
-const PATIENCE_MS = 10_000;
-
-async function handOver(chunk: Chunk, receipt: Receipt): Promise<void> {
-  const tooLong = once(AbortSignal.timeout(PATIENCE_MS), "abort").then(() => {
-    throw new Error("the route of the failed events has no room for them");
-  });
-  await Promise.race([receipt.accepted, tooLong]);
-  chunk.handOver(receipt);
 }
 
 const newGroup = (error?: unknown): Group => ({ events: new BatchBuilder(), positions: [], error });

@@ -1,5 +1,7 @@
 import fs from "node:fs";
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test } from "vitest";
+import { scratch } from "../../support/daemon.js";
+import { probe, Rig } from "../../support/graph.js";
 import { match, output, producer } from "./agents.js";
 import { API, frontOf } from "./front.js";
 import { mockCluster, numbered, numbersOf, payloads } from "./mock.js";
@@ -109,6 +111,17 @@ test("a batch that is too large is halved, and only a message that is goes to @E
   ]);
   expect(await daemon.records(1, "errors")).toEqual([huge]);
   await expectOnceInOrder(cluster, spread(400));
+});
+
+test("a refused event is safe only once @ERROR has delivered it", async () => {
+  const { brokers } = await mockCluster();
+  const rig = new Rig(scratch());
+  onTestFinished(() => rig.stop());
+  const errors = `<label @ERROR>\n${probe("flush_interval 0.5s", { id: "errors" })}</label>`;
+  await rig.start(`<match app>\n@id out\n${output(brokers, "topic logs")}\n</match>\n${errors}\n`);
+  await rig.send("app", [{ partition: 0 }, { partition: 99 }]).safe;
+  expect(rig.delivered).toEqual([{ partition: 99 }]);
+  expect(rig.status("out").metrics().request_count).toBe(1);
 });
 
 test("a refusal is retried, set aside or dropped, as configured", async () => {

@@ -8,6 +8,7 @@ import {
   UnrecoverableError,
   type Values,
 } from "fluentd-ts/plugin";
+import { handOver } from "../../delivery/hand-over.js";
 import { CODECS, type CodecName, loadCodec } from "../client/codecs.js";
 import { clusterFor } from "../client/connect.js";
 import type { ConnectionSettings } from "../client/params.js";
@@ -52,7 +53,7 @@ async function divertRefused(chunk: Chunk, progress: Progress, context: OutputCo
       group.indexes.push(index);
     }
     for (const [cause, { builder, indexes }] of groups) {
-      await context.emitError(builder.finish(batch.tag), cause).accepted;
+      await handOver(chunk, context.emitError(builder.finish(batch.tag), cause));
       for (const each of indexes) progress.settle(each);
     }
   }

@@ -147,6 +147,7 @@ export class Producer {
       }),
     );
     await Promise.all(requests);
+    this.context.count("request_count", requests.length);
     return errors;
   }
 
