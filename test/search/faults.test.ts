@@ -121,14 +121,20 @@ test("the version is asked for again when an upgraded cluster refuses types", as
   expect(cluster.bulks.map(([{ meta }]) => meta._type)).toEqual(["_doc", undefined]);
 });
 
-test("retry_tag hands failed items to another route", async () => {
+test.each([
+  ["as they were sent", "remove_keys x", { n: 1, tag: "app" }],
+  ["as they came, if their id was removed", "remove_keys x\nid_key x", { n: 1, x: "b" }],
+])("retry_tag hands failed items to another route %s", async (_how, params, expected) => {
   const cluster = await standIn();
   cluster.failItem = ({ source }) => source.n === 1 && BUSY;
   const before = "<match again>\n@type relabel\n@label @ERROR\n</match>";
-  const rig = await start(cluster, "retry_tag again", { before });
-  await deliver(rig, numbered(2));
+  const rig = await start(cluster, `retry_tag again\ninclude_tag_key true\n${params}`, { before, keys: "tag" });
+  await deliver(rig, [
+    { n: 0, x: "a" },
+    { n: 1, x: "b" },
+  ]);
   await rig.stop();
-  expect([cluster.bulks.length, rig.delivered]).toEqual([1, [{ n: 1 }]]);
+  expect([cluster.bulks.length, rig.delivered]).toEqual([1, [expected]]);
 });
 
 test.each([

@@ -13,6 +13,7 @@ import type { BulkItems } from "./bulk-items.js";
 import { type Cluster, failureOf, shownPath } from "./cluster.js";
 import type { Encoder } from "./destination.js";
 import { Diversions } from "./diversions.js";
+import { removesAddress } from "./editor.js";
 import type { Settings } from "./params.js";
 import { RejectedError, readVerdicts, type Verdict } from "./verdicts.js";
 
@@ -91,12 +92,18 @@ export class Delivery {
         if (unreadableTime !== undefined) this.diversions.reportTime(event, unreadableTime);
       }
       if (target) items.add(target, event, position);
-      else if (settings.emit_error_for_missing_id) throw new RejectedError(`Missing '_id' field in ${settings.id_key}`);
+      else if (settings.emit_error_for_missing_id)
+        this.rejectForMissingId(encoder.editor.draft.peek(event.tag), position);
       else this.diversions.dropForMissingId(position);
     } catch (error) {
       this.diversions.reject(event, position, messageOf(error), () => error);
     }
     items.cancel();
+  }
+
+  private rejectForMissingId(document: EventCursor, position: number): void {
+    const reason = `Missing '_id' field in ${this.pass.settings.id_key}`;
+    this.diversions.reject(document, position, reason, () => new RejectedError(reason));
   }
 
   private async flush(): Promise<void> {
@@ -152,19 +159,31 @@ export class Delivery {
       if (outcome !== "stored") context.count(`bulk_items_${outcome}`);
       if (outcome === "rejected") this.reject(item, verdict);
       else if (outcome !== "retry") progress.settle(items.positions[item]);
-      else if (settings.retry_tag) this.diversions.retag(items.eventOf(item), items.positions[item]);
+      else if (settings.retry_tag) this.retag(item);
       else this.setback ??= `${kind}: ${reason}${NEEDS_OPERATOR.test(kind) ? ADVICE : ""}`;
     }
   }
 
-  private reject(item: number, { kind, reason }: Verdict): void {
+  /** Fluentd's Elasticsearch plugin hands on the document as it was sent; the other one, the event as it came. */
+  private failedEvent(item: number): EventCursor {
     const { items, settings, encoder } = this.pass;
-    let event = items.eventOf(item);
-    // Fluentd's Elasticsearch plugin hands on the document as it was sent; the other one, the event as it came.
-    if (settings.product === "Elasticsearch") {
-      encoder.encode(event, new Writer());
-      event = encoder.editor.draft.peek(event.tag);
-    }
+    const event = items.eventOf(item);
+    if (settings.product !== "Elasticsearch") return event;
+    encoder.encode(event, new Writer());
+    return encoder.editor.draft.peek(event.tag);
+  }
+
+  private retag(item: number): void {
+    const { items, settings } = this.pass;
+    this.diversions.retag(
+      removesAddress(settings) ? items.eventOf(item) : this.failedEvent(item),
+      items.positions[item],
+    );
+  }
+
+  private reject(item: number, { kind, reason }: Verdict): void {
+    const { items, settings } = this.pass;
+    const event = this.failedEvent(item);
     const error = (): Error => new RejectedError(`Rejected by ${settings.product}: ${kind}: ${reason}`);
     this.diversions.reject(event, items.positions[item], settings.logsEveryReason ? kind + reason : kind, error);
   }

@@ -25,6 +25,13 @@ export function dottedPath(text: string | undefined): FieldPath | undefined {
   return text ? new FieldPath(text, steps) : undefined;
 }
 
+/** Whether a document may lack a field that said where it goes, so that it could not be sent again. */
+export function removesAddress(settings: Settings): boolean {
+  const { target_index_key, remove_keys, id_key, routing_key, parent_key } = settings;
+  const namesPart = (name: string): boolean => [id_key, routing_key, parent_key].some((key) => key?.includes(name));
+  return Boolean(target_index_key) || commaList(remove_keys).some(namesPart);
+}
+
 function flatten(fields: Fields, prefix: string, separator: string, into: Fields): Fields {
   for (const [key, value] of fields) {
     const name = prefix + valueText(key);

@@ -27,12 +27,15 @@ export class DocumentTime {
   private nanos = 0;
   private readonly local = resolveZone(undefined);
   private readonly textIsLocal: boolean;
+  /** Ruby reads `%s` as UTC. */
+  private readonly isEpoch: boolean;
   private readonly texts: TimeParser;
   private readonly numbers: TimeParser;
   private readonly formatters: BoundedCache<number, TimeFormatter>;
 
   constructor({ time_key_format: format, time_precision }: Settings) {
     this.textIsLocal = format !== undefined && PLAIN_FORMAT.test(format);
+    this.isEpoch = format === "%s";
     const zone = { localtime: this.textIsLocal, utc: !this.textIsLocal, timezone: undefined };
     this.texts = createTimeParser({ ...zone, time_format: format });
     this.numbers = createTimeParser({ ...zone, time_type: "float", time_format: undefined });
@@ -52,7 +55,8 @@ export class DocumentTime {
     if (!parser.readValue(bytes, at)) return false;
     this.seconds = parser.seconds;
     this.nanos = parser.nanos;
-    this.offset = parser.offset ?? (numeric || this.textIsLocal ? this.local.offsetAt(parser.seconds) : 0);
+    this.offset =
+      parser.offset ?? ((numeric && !this.isEpoch) || this.textIsLocal ? this.local.offsetAt(parser.seconds) : 0);
     return true;
   }
 
