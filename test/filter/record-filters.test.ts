@@ -123,6 +123,15 @@ describe("record_modifier", () => {
     ).toEqual(['{"a":{"é":["?!",1]}}']);
   });
 
+  test("lets an event go on, as far as it was changed, when an expression fails", async () => {
+    const daemon = await start(modifier(fields("a set", 'b ${record["s"].upcase}', "c set")), { n: 1 }, { s: "x" });
+    expect(await daemon.records(2)).toEqual([
+      { n: 1, a: "set" },
+      { s: "x", a: "set", b: "X", c: "set" },
+    ]);
+    expect(await daemon.records(1, "errors")).toEqual([{ n: 1, a: "set" }]);
+  });
+
   test("as an output, emits under computed tags", async () => {
     const output = `<match app.**>\n@type record_modifier\ntag to.\${record["k"].downcase}\nremove_keys n\n</match>\n${withRuby(fields("tag ${tag}")).replace("app", "to")}`;
     const daemon = await start(output, { k: "A", n: 1 }, { k: "B" }, { n: 3 }, { k: "a" });

@@ -59,7 +59,17 @@ export class Expander {
 export const positionOf = (name: string, { element }: Context): Position =>
   (element.attributes.get(name) ?? element).position;
 
-/** Begins an event with the fields set. Each expression sees the fields before it. */
+function store(script: EventScript, event: EventCursor, into: BatchBuilder): void {
+  try {
+    into.beginLike(event);
+    script.pack(script.recordValue, into.out);
+  } catch (error) {
+    into.beginCopy(event);
+    throw error;
+  }
+}
+
+/** Begins an event with the fields set, up to one that throws. Each expression sees the fields before it. */
 export async function fieldSetter(
   attributes: Map<string, Attribute>,
   expander: Expander,
@@ -77,9 +87,11 @@ export async function fieldSetter(
   if (script) {
     return (event, into) => {
       script.open(event);
-      for (const { key, text, expression } of fields) script.setField(key.name, expression ? expression() : text);
-      into.beginLike(event);
-      script.pack(script.recordValue, into.out);
+      try {
+        for (const { key, text, expression } of fields) script.setField(key.name, expression ? expression() : text);
+      } finally {
+        store(script, event, into);
+      }
     };
   }
   return (event, into) => {

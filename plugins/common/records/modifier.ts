@@ -74,7 +74,12 @@ const rewriting =
   (write: (bytes: Buffer, record: number, out: Writer) => unknown): Edit =>
   ({ out, record }) => {
     const end = out.length;
-    write(out.bytes, record, out);
+    try {
+      write(out.bytes, record, out);
+    } catch (error) {
+      out.length = end;
+      throw error;
+    }
     out.replaceWithTail(record, end, end);
   };
 
@@ -123,7 +128,7 @@ async function recoding(encodings: string, params: Params, context: Context): Pr
 
 export interface Modifier {
   readonly expander: Expander;
-  /** Begins the modified event in `into`, and leaves it open. */
+  /** Begins the modified event in `into`, and leaves it open. After an exception it is changed up to there. */
   apply(event: EventCursor, into: BatchBuilder): void;
 }
 
