@@ -100,6 +100,21 @@ test("a damaged field and an oversized entry cost nothing else", async () => {
   expect(daemon.output).toContain("is damaged and left out");
 });
 
+test.each([
+  ["far ahead", 1, 0x7fffff00],
+  ["at nothing", 1, 0],
+  ["back", 1, 8],
+  ["back, and is the last", 11, 8],
+])("an offset in the list of entries that points %s costs one entry, which is counted", async (_where, n, offset) => {
+  const bytes = sample();
+  const firstArray = bytes.readUInt32LE(176);
+  const [array, index] = n < 4 ? [firstArray, n] : [bytes.readUInt32LE(firstArray + 16), n - 4];
+  bytes.writeUInt32LE(offset, array + 24 + 4 * index);
+  const { daemon, records } = await readAll("", 11, { files: files(bytes) });
+  expect(records).toEqual(entries(0, 12).toSpliced(n, 1));
+  expect(daemon.output).toMatch(/a journal entry cannot be read.*dropped=1/);
+});
+
 test("reads a file that was cut short up to the cut", async () => {
   const bytes = sample();
   const { daemon, records } = await readAll("", 7, {

@@ -5,6 +5,8 @@ import type { JournalFile } from "./journal-file.js";
 export class EntryList {
   /** The index of the next entry to read. */
   position = 0;
+  /** The index past the last entry to read. */
+  end = 0;
   private readonly arrays: { offset: number; start: number; end: number }[] = [];
 
   private constructor(
@@ -22,6 +24,11 @@ export class EntryList {
   static ofValue(file: JournalFile, offset: number): EntryList {
     const { entryCount, entryArray, firstEntry } = file.data(offset);
     return new EntryList(file, entryCount, entryArray, firstEntry);
+  }
+
+  /** Older versions of journald list an entry twice under a value that it has twice. */
+  get mayRepeat(): boolean {
+    return this.first !== undefined;
   }
 
   /** Infinity past the end, which comes early in a file that a crash has cut short. */

@@ -54,9 +54,14 @@ export class FileReader {
       this.context.log.warn("the journal file is cut short or damaged", fields);
     }
     // The lists of values are read one after another, so entries newer than the header could show in only some.
-    this.last = linked === 0 ? 0 : all.at(linked - 1);
+    // The last but one stands in for a damaged last.
+    this.last = linked === 0 ? 0 : Math.max(all.at(linked - 1), all.at(Math.max(linked - 2, 0)));
     this.lists = await this.matches.lists(file);
-    for (const list of this.lists) list.position = list.find((offset) => offset > this.passed);
+    for (const list of this.lists) {
+      list.position = list.find((offset) => offset > this.passed);
+      const whole = list.count > 0 && list.at(list.count - 1) <= Math.min(this.last, Number.MAX_VALUE);
+      list.end = whole ? list.count : list.find((offset) => offset > this.last);
+    }
   }
 
   /** Passes over all that lies before `start`. */
@@ -74,7 +79,7 @@ export class FileReader {
   async newest(): Promise<Cursor[]> {
     const found: Cursor[] = [];
     for (const list of this.lists) {
-      for (let index = list.find((offset) => offset > this.last) - 1; index >= 0; index--) {
+      for (let index = list.end - 1; index >= 0; index--) {
         const entry = this.entryAt(list.at(index));
         if (entry && this.matches.accepts(entry)) {
           found.push(entry.cursor);
@@ -91,17 +96,21 @@ export class FileReader {
     if (this.current) this.passed = this.current.offset;
     this.current = undefined;
     for (let skipped = 1; ; skipped++) {
-      const heads = this.lists.map((list) => list.at(list.position));
+      const lists = this.lists.filter(({ position, end }) => position < end);
+      if (lists.length === 0) break;
+      const heads = lists.map((list) => list.at(list.position));
       const offset = Math.min(...heads);
-      if (offset > this.last) break;
-      for (const [index, head] of heads.entries()) if (head === offset) this.lists[index].position++;
+      for (const [index, head] of heads.entries()) if (head === offset) lists[index].position++;
       if (offset > this.passed) {
         const entry = this.entryAt(offset, true);
         if (entry && this.matches.accepts(entry)) {
           this.current = entry;
           return;
         }
-        this.passed = offset;
+        // A damaged offset may point far ahead, past entries that are sound.
+        if (entry) this.passed = offset;
+      } else if (offset < this.passed || !lists[0].mayRepeat) {
+        this.dropDamaged(new ParseError(`the entry at offset ${offset} is listed out of order`));
       }
       if (skipped % ENTRIES_PER_TURN === 0) await setImmediate();
     }
@@ -122,9 +131,13 @@ export class FileReader {
       return this.file.entry(offset);
     } catch (error) {
       if (!(error instanceof ParseError)) throw error;
-      if (report) this.context.drop(1, "damaged_entry", "a journal entry cannot be read", { path: this.path, error });
+      if (report) this.dropDamaged(error);
       return undefined;
     }
+  }
+
+  private dropDamaged(error: ParseError): void {
+    this.context.drop(1, "damaged_entry", "a journal entry cannot be read", { path: this.path, error });
   }
 
   /** Of a field that an entry has twice, the last value counts. A damaged field is left out, as libsystemd does. */

@@ -1,6 +1,7 @@
 // journald compresses fields of 512 bytes or more: with XZ, LZ4 or zstd, depending on its age.
 import { LimitError, messageOf, ParseError } from "fluentd-ts/plugin";
 import { expand } from "fluentd-ts/plugin/compression";
+import { expandLz4Block } from "../../common/lz4.js";
 
 const XZ = 1;
 const LZ4 = 2;
@@ -15,26 +16,7 @@ function expandLz4(source: Buffer, limit: number): Buffer {
   const size = Number(source.readBigUInt64LE());
   if (size > limit) throw oversized(limit);
   const target = Buffer.alloc(size);
-  let from = 8;
-  let to = 0;
-  function length(nibble: number): number {
-    let total = nibble;
-    for (let more = nibble === 15; more; more = source[from++] === 255) total += source.readUInt8(from);
-    if (to + total > size) throw new Error("it is longer than declared");
-    return total;
-  }
-  while (from < source.length) {
-    const token = source[from++];
-    const literals = length(token >> 4);
-    to += source.copy(target, to, from, from + literals);
-    from += literals;
-    if (from >= source.length) break;
-    const distance = source.readUInt16LE(from);
-    from += 2;
-    if (distance === 0 || distance > to) throw new Error("a match begins outside the data");
-    for (const end = length(token & 15) + 4 + to; to < end; to++) target[to] = target[to - distance];
-  }
-  if (to !== size) throw new Error("it is not as long as declared");
+  if (expandLz4Block(source.subarray(8), target, 0) !== size) throw new Error("it is not as long as declared");
   return target;
 }
 
