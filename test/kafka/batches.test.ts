@@ -7,6 +7,7 @@ import { crc32, crc32c, murmur2 } from "../../plugins/common/kafka/client/hashes
 import { writeSized, writeVarint } from "../../plugins/common/kafka/client/wire.js";
 import { NO_STAMP, Outbox } from "../../plugins/common/kafka/produce/outbox.js";
 import { MessageCursor, recordBatches } from "../../plugins/input/kafka_group/batches.js";
+import { Intake } from "../../plugins/input/kafka_group/intake.js";
 
 const limit = { bytes: 1 << 20, name: "limit" };
 const hashOf = (hash, text: string) => hash(Buffer.from(`..${text}`), 2, 2 + text.length);
@@ -84,4 +85,47 @@ test.each(CODECS.slice(1))("%s refuses data that is damaged or expands past the 
   await expect(expand(await codec.compress(Buffer.alloc(limit.bytes + 1)))).rejects.toThrow(LimitError);
   expect(await expand(await codec.compress(Buffer.alloc(limit.bytes)))).toHaveLength(limit.bytes);
   await expect(expand(gzipSync("some text").subarray(0, 14))).rejects.toThrow(ParseError);
+});
+
+test.each([
+  ["lz4", "a stored block that declares 2 GB", "04224d18407000ffffffff61"],
+  ["lz4", "a compressed block that declares 2 GB", "04224d18407000ffffff7f1061"],
+  ["lz4", "a match before the start", "04224d18407000040000001061090000000000"],
+  ["snappy", "a literal whose length, taken as signed, leads back to its tag", "05fcfaffffff00"],
+  ["snappy", "fewer bytes than declared", "050061"],
+])("%s refuses %s", async (name, _what, hex) => {
+  const codec = await loadCodec(name);
+  expect(() => codec.expand(Buffer.from(hex, "hex"), limit)).toThrow(ParseError);
+});
+
+test("LZ4 is read with a content size and block checksums", async () => {
+  const frame = "04224d18 5840 0700000000000000 00 02000080 6162 c1c2c3c4 05000000 0002001063 c1c2c3c4 00000000";
+  const codec = await loadCodec("lz4");
+  expect(String(await codec.expand(Buffer.from(frame.replaceAll(" ", ""), "hex"), limit))).toBe("abababc");
+});
+
+test.each([
+  ["a value that reaches into the next message", "0a00000001066162630000", "longer than it declares"],
+  ["a time of more than ten bytes", `2000${"ff".repeat(11)}00000101`, "over ten bytes"],
+])("a message with %s is refused", (_what, hex, reason) => {
+  const cursor = new MessageCursor({ count: 1, baseOffset: 0, firstTime: 0 }, Buffer.from(hex, "hex"));
+  expect(() => cursor.next()).toThrow(reason);
+});
+
+async function changedBatch(change) {
+  const bytes = await batchOf([{ value: Buffer.from("x"), time: 0 }]);
+  change(bytes);
+  bytes.writeUInt32BE(crc32c(bytes, 21, bytes.length), 17);
+  return bytes;
+}
+
+test("a negative count of messages cannot turn the count of drops back", async () => {
+  const [batch] = recordBatches(await changedBatch((bytes) => bytes.writeInt32BE(-65536, 57)), []);
+  expect(batch.count).toBe(0);
+});
+
+test("an unknown codec is a known error", async () => {
+  const fetched = { records: await changedBatch((bytes) => bytes.writeInt16BE(7, 21)), aborted: [] };
+  const taken = new Intake({}, limit.bytes, {}).take({ position: 0 }, fetched, () => true);
+  await expect(taken).rejects.toMatchObject({ type: "UNSUPPORTED_COMPRESSION_TYPE" });
 });

@@ -1,5 +1,5 @@
 // Reads the record batches of a fetch.
-import { decodeText } from "fluentd-ts/plugin";
+import { decodeText, ParseError } from "fluentd-ts/plugin";
 import { KafkaError } from "../../common/kafka/client/errors.js";
 import { crc32c } from "../../common/kafka/client/hashes.js";
 import { Reader } from "../../common/kafka/client/wire.js";
@@ -59,7 +59,7 @@ export function* recordBatches(bytes: Buffer, aborted: readonly AbortedTransacti
     while (upcoming[0]?.firstOffset < endOffset) aborting.add((upcoming.shift() as AbortedTransaction).producerId);
     const hidden = (attributes & CONTROL) !== 0 || ((attributes & TRANSACTIONAL) !== 0 && aborting.has(producerId));
     if (attributes & CONTROL) aborting.delete(producerId);
-    const count = head.int32();
+    const count = Math.max(head.int32(), 0);
     const appendTime = attributes & APPEND_TIME ? lastTime : undefined;
     const records = bytes.subarray(head.at, end);
     yield { baseOffset, endOffset, codec: attributes & CODEC_BITS, count, firstTime, appendTime, hidden, records };
@@ -102,6 +102,7 @@ export class MessageCursor {
     this.keyEnd = reader.at;
     this.value = sized(reader);
     this.valueEnd = reader.at;
+    if (reader.at > start + size) throw new ParseError("a Kafka message is longer than it declares");
     reader.at = start + size;
     this.left--;
     return true;

@@ -35,7 +35,7 @@ export async function edgeOffset(cluster: Cluster, topic: string, partition: num
   return Number(responses[0].partitions[0].offset);
 }
 
-function readAnswers(answer: Reader, version: number): { result: Map<string, Answer>; throttle: number } {
+export function readAnswers(answer: Reader, version: number): { result: Map<string, Answer>; throttle: number } {
   const throttle = answer.int32();
   if (version === NEW_VERSION) answer.skip(6);
   const result = answer.topics(() => {

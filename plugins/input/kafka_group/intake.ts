@@ -1,5 +1,6 @@
 import { type Context, LimitError, ParseError } from "fluentd-ts/plugin";
 import { CODECS, loadCodec } from "../../common/kafka/client/codecs.js";
+import { KafkaError } from "../../common/kafka/client/errors.js";
 import { partitionName } from "../../common/kafka/client/wire.js";
 import { type AbortedTransaction, MessageCursor, type RecordBatch, recordBatches } from "./batches.js";
 import type { Claim } from "./claim.js";
@@ -57,7 +58,9 @@ export class Intake {
   private expand({ codec, records }: RecordBatch): Promise<Buffer | Error> {
     const limit = { bytes: this.expansionLimit, name: "decompression_size_limit" };
     const expansion = this.turn.then(async () => {
-      if (codec >= CODECS.length) throw new Error(`the compression codec ${codec} is unknown`);
+      if (codec >= CODECS.length) {
+        throw new KafkaError("UNSUPPORTED_COMPRESSION_TYPE", `the compression codec ${codec} is unknown`, false);
+      }
       return (await loadCodec(CODECS[codec])).expand(records, limit);
     });
     this.turn = expansion.then(

@@ -72,6 +72,8 @@ export function writeTopics<T extends { readonly topic: string; readonly partiti
 export const partitionName = ({ topic, partition }: { topic: string; partition: number }): string =>
   `${topic}/${partition}`;
 
+const LAST_VARINT_FACTOR = 128 ** 9;
+
 export class Reader {
   constructor(
     readonly bytes: Buffer,
@@ -104,6 +106,7 @@ export class Reader {
   varint(): number {
     let value = 0;
     for (let factor = 1, byte = 0x80; byte >= 0x80; factor *= 128) {
+      if (factor > LAST_VARINT_FACTOR) throw new ParseError("a number in the Kafka data has over ten bytes");
       byte = this.bytes[this.skip(1)];
       value += (byte & 0x7f) * factor;
     }

@@ -43,6 +43,14 @@ function halves(parcel: Parcel): Parcel[] {
   return [messages.slice(0, middle), messages.slice(middle)].map((part) => ({ ...parcel, messages: part }));
 }
 
+/** The error code of each partition. */
+export function readProduceAnswer(answer: Reader, version: number): { result: Map<string, number>; throttle: number } {
+  return {
+    result: answer.topics(() => answer.bytes.readInt16BE(answer.skip(version >= 5 ? 26 : 18))),
+    throttle: answer.int32(),
+  };
+}
+
 /** Takes parcels to the leaders of their partitions. */
 export class Producer {
   private identity: (Omit<Stamp, "sequence"> & { sequences: Map<string, number> }) | undefined;
@@ -187,15 +195,11 @@ export class Producer {
       writeInt32(body, batch.length);
       body.append(batch);
     });
-    const read = (answer: Reader) => ({
-      result: answer.topics(() => answer.bytes.readInt16BE(answer.skip(version >= 5 ? 26 : 18))),
-      throttle: answer.int32(),
-    });
     const answer = await channel.exchange({
       api: { key: PRODUCE, name: "Produce", version },
       body: body.bytes.subarray(0, body.length),
       wait: ackTimeout,
-      read: acks === 0 ? undefined : read,
+      read: acks === 0 ? undefined : (bytes) => readProduceAnswer(bytes, version),
     });
     if (!answer) return;
     this.context.count("kafka_throttle_time_count", answer.throttle);
