@@ -1,4 +1,5 @@
 // The file beside the pos_file, with all that Fluentd's format has no room for. docs/tailing.md describes it.
+import { messageOf, ParseError } from "fluentd-ts/plugin";
 import type { Head } from "./identity.js";
 import type { FileRecord } from "./tailed-file.js";
 
@@ -53,8 +54,7 @@ function head(value: unknown): Head {
   return { length: count(Number(length)), crc: count(Number.parseInt(crc, 16)) };
 }
 
-/** Throws when the text is damaged, or from a later version. */
-export function parseIdentities(source: string): Identities {
+function readIdentities(source: string): Identities {
   const { version, pos_crc, replaces, running_since, paths } = JSON.parse(source);
   if (version !== VERSION) throw new Error(`unknown version ${version}`);
   return {
@@ -74,4 +74,13 @@ export function parseIdentities(source: string): Identities {
       finished: list(finished).map(head),
     })),
   };
+}
+
+/** Throws ParseError when the text is damaged, or from a later version. */
+export function parseIdentities(source: string): Identities {
+  try {
+    return readIdentities(source);
+  } catch (error) {
+    throw new ParseError(messageOf(error));
+  }
 }

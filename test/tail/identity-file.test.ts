@@ -1,0 +1,12 @@
+import { ParseError } from "fluentd-ts/plugin";
+import { expect, test } from "vitest";
+import { parseIdentities } from "../../plugins/input/tail/identity-file.js";
+
+const withPaths = (paths) => JSON.stringify({ version: 1, pos_crc: 5, replaces: null, running_since: null, paths });
+
+test.each(['{"version":1,', "null", withPaths([null]), withPaths([{ path: "a", files: [{ device: "2.9" }] }])])(
+  "the damaged identity file %s gives a known error",
+  (text) => {
+    expect(() => parseIdentities(text)).toThrow(ParseError);
+  },
+);
