@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import { KnownError } from "fluentd-ts/plugin";
 import { createTimeFormatter, createTimeParser, resolveZone } from "fluentd-ts/plugin/time";
-import { mutate, PARSER_SAMPLES, randomFrom, TIME_SAMPLES } from "./samples.js";
+import { mutate, PARSER_SAMPLES, TIME_SAMPLES } from "./samples.js";
 import { build, parseWith } from "./support.js";
 
 /** A parser gives whole events or a known error, and never looks outside its span. */
@@ -53,12 +53,4 @@ export function exercise(checks, random, goesOn) {
   let inputs = 0;
   while (goesOn(inputs)) checks[inputs++ % checks.length](random);
   return inputs;
-}
-
-/** A run for as many seconds as the command line says. */
-export function fuzz(checks) {
-  const [seconds = 10, seed = Date.now() % 1e9] = process.argv.slice(2).map(Number);
-  const deadline = Date.now() + seconds * 1000;
-  console.log(`seed ${seed}`);
-  console.log(`${exercise(checks, randomFrom(seed), () => Date.now() < deadline)} inputs, no finding`);
 }

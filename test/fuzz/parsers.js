@@ -1,4 +1,5 @@
 // Mutates the input of each hand-written parser. Usage: node test/fuzz/parsers.js SECONDS [SEED]
-import { fuzz, parserChecks } from "../formats/invariants.js";
+import { parserChecks } from "../formats/invariants.js";
+import { run } from "./runner.js";
 
-fuzz(await parserChecks());
+await run(await parserChecks());

@@ -1,4 +1,5 @@
 // Mutates times and time formats. Usage: node test/fuzz/time.js SECONDS [SEED]
-import { fuzz, timeChecks } from "../formats/invariants.js";
+import { timeChecks } from "../formats/invariants.js";
+import { run } from "./runner.js";
 
-fuzz(timeChecks());
+await run(timeChecks());
