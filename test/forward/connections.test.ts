@@ -6,6 +6,7 @@ import tls from "node:tls";
 import { expect, onTestFinished, test } from "vitest";
 import { issue, makeCertificates, save } from "../support/certificates.js";
 import { eventually, freePort, listen, run, scratch } from "../support/daemon.js";
+import { encode } from "../support/msgpack.js";
 import { CAPTURE, client, event, forwardTo, receiver, send, server, source } from "./peers.js";
 
 const hasIpv6 = Object.values(os.networkInterfaces()).some((all) => all.some(({ address }) => address === "::1"));
@@ -101,4 +102,22 @@ test("secure_forward logs in to its proxy, and reconnects after keepalive", asyn
   }
   expect(logins.slice(0, 2)).toEqual(Array(2).fill(`Basic ${btoa("me:p@ss")}`));
   expect((await aggregator.records(sent)).map(({ n }) => n)).toEqual([...Array(sent).keys()]);
+});
+
+test("without acks, only the first chunk waits for the server's close; a later objection is counted", async () => {
+  const [port, sockets] = [await freePort(), []];
+  const sink = net.createServer({ allowHalfOpen: true }, (socket) => {
+    const turn = sockets.push(socket.on("error", () => {}).resume());
+    if (turn === 1) socket.on("end", () => socket.end());
+    // The second is answered only once the third has come, which a sender that waits would be too late to hear.
+    if (turn === 3) for (const open of sockets.slice(1)) open.end(encode(["HELO", {}]));
+  });
+  onTestFinished(() => {
+    sink.close();
+    for (const socket of sockets) socket.destroy();
+  });
+  const output = forwardTo(`heartbeat_type none\n${server(await listen(sink))}`, { buffer: "chunk_limit_records 1" });
+  const daemon = await run(source(port) + output);
+  await send(port, ["app.a", [1, 2, 3].map((n) => [1700000000, { n }]), { chunk: "c" }]);
+  await daemon.logged(/begun to refuse chunks.*asks for a handshake.*dropped=1/);
 });

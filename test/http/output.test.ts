@@ -1,5 +1,6 @@
 import { createHash, createHmac } from "node:crypto";
 import fs from "node:fs";
+import net from "node:net";
 import { gunzipSync } from "node:zlib";
 import { expect, test } from "vitest";
 import { makeCertificates } from "../support/certificates.js";
@@ -119,4 +120,25 @@ test.each([
   const message = await refusal(output(`endpoint http://127.0.0.1:${await freePort()}\n${params}`));
   expect(message).toContain(cause);
   expect(message).toMatch(/fluent\.conf:\d+/);
+});
+
+test("an https:// proxy relays HTTP and tunnels HTTPS", async () => {
+  const dir = scratch();
+  await makeCertificates(dir);
+  const [key, cert] = ["server.key", "server.crt"].map((name) => fs.readFileSync(`${dir}/${name}`));
+  const [proxy, target] = [await httpServer(undefined, { key, cert }), await httpServer(undefined, { key, cert })];
+  proxy.server.on("connect", (_request, socket) => {
+    socket.on("error", () => {}).write("HTTP/1.1 200 OK\r\n\r\n");
+    socket.pipe(net.connect(target.port, "127.0.0.1").on("error", () => {})).pipe(socket);
+  });
+  const store = (scheme) =>
+    `<store>\n@type http\nendpoint ${scheme}://127.0.0.1:${target.port}/\nproxy https://127.0.0.1:${proxy.port}\n<buffer>\nflush_mode immediate\n</buffer>\n</store>\n`;
+  const match = `<match app.**>\n@type copy\n${store("http")}${store("https")}</match>`;
+  const daemon = await relay(match, { dir, env: { NODE_EXTRA_CA_CERTS: `${dir}/ca.crt` } });
+  await daemon.send({ n: 1 });
+  await daemon.wait(() => proxy.requests.length > 0 && target.requests.length > 0, "both requests");
+  expect([...proxy.requests, ...target.requests].map(({ url, body }) => [url, String(body)])).toEqual([
+    [`http://127.0.0.1:${target.port}/`, '{"n":1}\n'],
+    ["/", '{"n":1}\n'],
+  ]);
 });

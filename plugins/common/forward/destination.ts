@@ -18,10 +18,14 @@ export interface DestinationOptions {
   readonly keep?: { readonly idle: number; readonly age: number };
   readonly dnsExpiry: number;
   readonly dnsRoundRobin?: boolean;
+  /** Told when a server objects to a message that counted as sent. Without it, each send waits for objections. */
+  onLateObjection?(message: Message, error: unknown): void;
 }
 
 /** How long a connection waits for the server to close in turn, or to object. */
 const CLOSE_SECONDS = 1;
+/** How many connections may do so after their send has returned. */
+const MOST_CLOSING = 64;
 
 /** Blames the server for a failure after it was reached. */
 function asFault(error: unknown): never {
@@ -34,6 +38,9 @@ export class Destination {
   private idle: Channel[] = [];
   private readonly inUse = new Set<Channel>();
   private retired = false;
+  /** Set while the server takes messages without objecting to TLS or asking for a handshake. */
+  private proven = false;
+  private readonly closing = new Set<Promise<void>>();
 
   constructor(private readonly options: DestinationOptions) {}
 
@@ -59,8 +66,10 @@ export class Destination {
     }
   }
 
+  /** After any failure, nothing that was known of the server is relied on. */
   forgetAddresses(): void {
     this.resolved = undefined;
+    this.proven = false;
   }
 
   private async dial(addresses: readonly string[], signal: AbortSignal): Promise<Channel> {
@@ -138,14 +147,38 @@ export class Destination {
   }
 
   send(message: Message, signal: AbortSignal): Promise<void> {
-    const { timeouts, credentials } = this.options;
+    const { timeouts, onLateObjection } = this.options;
     return this.use(signal, async (channel) => {
       for await (const group of message.groups()) await channel.link.write(group, timeouts.send);
       if (message.ackId) return channel.awaitAck(message.ackId, timeouts.ack).catch(asFault);
       channel.usedAt = Date.now();
-      if (!this.isFit(channel)) await channel.link.close(Math.min(CLOSE_SECONDS, timeouts.send));
-      if (!credentials && channel.hasStrayInput()) throw wantsHandshake();
+      const parting = this.awaitObjection(channel);
+      // Waiting for the server's close would cost each chunk a round trip.
+      if (!onLateObjection || !this.proven || channel.hasStrayInput() || this.closing.size >= MOST_CLOSING) {
+        await parting;
+        this.proven = true;
+        return;
+      }
+      const closing = parting
+        .catch((error) => {
+          this.forgetAddresses();
+          onLateObjection(message, error);
+        })
+        .finally(() => this.closing.delete(closing));
+      this.closing.add(closing);
     });
+  }
+
+  /** Closes a connection that is not kept, and rejects if the server has refused what was sent on it. */
+  private async awaitObjection(channel: Channel): Promise<void> {
+    const { timeouts, credentials } = this.options;
+    if (!this.isFit(channel)) await channel.link.close(Math.min(CLOSE_SECONDS, timeouts.send));
+    if (!credentials && channel.hasStrayInput()) throw wantsHandshake();
+  }
+
+  /** Settles when the connections of finished sends have closed. */
+  async settled(): Promise<void> {
+    await Promise.all(this.closing);
   }
 
   /** Ends every connection now, so that chunks on their way to a dead server can go elsewhere. */

@@ -3,6 +3,8 @@ import { encode } from "@msgpack/msgpack";
 import { type Chunk, type Compression, packed, UnrecoverableError } from "fluentd-ts/plugin";
 
 export interface Message {
+  /** How many events it holds. */
+  readonly count: number;
   /** What the server must answer, when an ack is asked for. */
   readonly ackId: string | undefined;
   /** The bytes, in groups that are written together. A group is overwritten when the next is asked for. */
@@ -49,6 +51,7 @@ export async function messageOfChunk(chunk: Chunk, options?: MessageOptions): Pr
     ? [encode({ size: chunk.count, compressed: options.compress, ...(ackId && { chunk: ackId }) })]
     : [];
   return {
+    count: chunk.count,
     ackId,
     async *groups() {
       let waiting: Uint8Array[] = [head];

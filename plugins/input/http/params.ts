@@ -17,7 +17,7 @@ import { listeningParams } from "../../common/streams/listening.js";
 
 export const params = {
   ...listeningParams(9880),
-  backlog: integer({ optional: true, min: 1, doc: "How many connections may wait to be accepted." }),
+  backlog: integer({ optional: true, min: 0, doc: "How many connections may wait to be accepted." }),
   body_size_limit: size({ default: 32 << 20, min: 0, doc: "The longest body, as sent; a longer one gets 413." }),
   decompression_size_limit: size({
     default: 256 << 20,

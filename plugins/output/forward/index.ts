@@ -96,7 +96,7 @@ export default defineOutput({
       }
       for (const [key, service] of wanted) {
         if (byService.has(key)) continue;
-        const server = new Server(service, settings, tls, log);
+        const server = new Server(service, settings, tls, context);
         const { host, port, weight } = service;
         log.info(`adding forwarding server '${server.name}'`, { host, port, weight });
         byService.set(key, server);
@@ -153,9 +153,10 @@ export default defineOutput({
         });
         await deliver(message, candidates(), signal, log);
       },
-      close() {
+      async close() {
         closing.abort();
         for (const { destination } of servers) destination.retire();
+        await Promise.all(servers.map(({ destination }) => destination.settled()));
       },
     };
   },

@@ -1,6 +1,6 @@
 // A server of out_forward and what is known of its health.
 import { isIP } from "node:net";
-import { codeOf, type LogFields, type Logger } from "fluentd-ts/plugin";
+import { type Context, codeOf, type LogFields, type Logger } from "fluentd-ts/plugin";
 import { type ClientTls, sendDatagram } from "fluentd-ts/plugin/net";
 import { ServerFault } from "../../common/forward/channel.js";
 import { Destination } from "../../common/forward/destination.js";
@@ -14,7 +14,12 @@ const HEARTBEAT = Buffer.of(0);
 
 const now = (): number => performance.now() / 1000;
 
-function destinationOf(service: Service, settings: Settings, tls: ClientTls | undefined): Destination {
+function destinationOf(
+  service: Service,
+  settings: Settings,
+  tls: ClientTls | undefined,
+  context: Context,
+): Destination {
   const { host, port, name, username, password } = service;
   const { security } = settings;
   return new Destination({
@@ -37,6 +42,12 @@ function destinationOf(service: Service, settings: Settings, tls: ClientTls | un
     keep: settings.keepalive ? { idle: settings.keepalive_timeout ?? Infinity, age: Infinity } : undefined,
     dnsExpiry: settings.expire_dns_cache ?? Infinity,
     dnsRoundRobin: settings.dns_round_robin,
+    onLateObjection: ({ count }, error) =>
+      context.drop(count, "refused_after_sending", "a server has begun to refuse chunks that were sent without acks", {
+        host,
+        port,
+        error,
+      }),
   });
 }
 
@@ -49,6 +60,7 @@ export class Server {
   readonly standby: boolean;
   private readonly detector: FailureDetector;
   private readonly place: LogFields;
+  private readonly log: Logger;
   private beating = false;
   /** Heartbeats answered since the server was last in doubt. */
   private answered = 0;
@@ -57,13 +69,14 @@ export class Server {
     readonly service: Service,
     private readonly settings: Settings,
     tls: ClientTls | undefined,
-    private readonly log: Logger,
+    context: Context,
   ) {
+    this.log = context.log;
     this.name = service.name ?? `${service.host}:${service.port}`;
     this.weight = service.weight;
     this.standby = service.standby;
     this.place = { host: service.host, port: service.port };
-    this.destination = destinationOf(service, settings, tls);
+    this.destination = destinationOf(service, settings, tls, context);
     this.detector = new FailureDetector(settings.heartbeat_interval, now());
   }
 
