@@ -6,9 +6,9 @@ const LIMIT = 10 * MB;
 const opened = [];
 
 function open() {
-  const share = new Share(() => {
-    share.evicted = true;
-    share.release();
+  const share = new Share({
+    warn: (message) => Object.assign(share, { warning: message }),
+    close: () => Object.assign(share, { evicted: true }).release(),
   });
   opened.push(share);
   return share;
@@ -49,4 +49,5 @@ test("a silent holder is closed only while another waits, and a slow one is not"
     vi.advanceTimersByTime(1000);
   }
   expect([slow.evicted, silent.evicted, await settled(turn)]).toEqual([undefined, true, true]);
+  expect(waiter.warning).toContain("raise total_buffered_size");
 });

@@ -1,8 +1,8 @@
 // One client of a Forward input: its handshake, its events, and the acks that it gets in order.
 import { encode } from "@msgpack/msgpack";
-import { type Encodable, ParseError, packed, readValue, toJson, type Value } from "fluentd-ts/plugin";
+import { type Encodable, type LogFields, ParseError, packed, readValue, toJson, type Value } from "fluentd-ts/plugin";
 import type { Connection, Session } from "fluentd-ts/plugin/net";
-import { Share, STALLED } from "../streams/shares.js";
+import { Share } from "../streams/shares.js";
 import type { AddedFields } from "./collector.js";
 import { Decoder, type MessageListener, WHOLE_MESSAGE_SIZE } from "./decoder.js";
 import { EntryStream } from "./entry-stream.js";
@@ -32,7 +32,7 @@ const ACK_KEY = packed({ ack: null }).subarray(0, -1);
 export class ForwardSession implements Session, MessageListener {
   handshake: ((message: Value) => void) | undefined;
   private readonly decoder = new Decoder(this);
-  private readonly share = new Share(() => this.abandon(undefined, STALLED));
+  private readonly share = new Share({ warn: (message) => this.warn(message), close: () => this.connection.close() });
   private handshakeTimer: NodeJS.Timeout | undefined;
   private acks: Buffer[] = [];
   private compressed: Remainder | undefined;
@@ -77,9 +77,13 @@ export class ForwardSession implements Session, MessageListener {
     this.connection.write(this.decoder.json ? toJson(readValue(value, 0)) : value);
   }
 
-  private abandon(error: unknown, message = "closing a connection whose data cannot be used"): void {
+  private warn(message: string, fields?: LogFields): void {
     const { host, port } = this.connection;
-    this.options.intake.context.log.warn(message, { host, port, ...(error !== undefined && { error }) });
+    this.options.intake.context.log.warn(message, { host, port, ...fields });
+  }
+
+  private abandon(error: unknown): void {
+    this.warn("closing a connection whose data cannot be used", { error });
     this.connection.close();
   }
 

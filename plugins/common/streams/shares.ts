@@ -12,7 +12,10 @@ const FREE_SIZE = 64 << 10;
 /** While others wait, a holder must bring FREE_SIZE bytes in this time. */
 const STALL_MS = 10_000;
 
-export const STALLED = "closed a connection that stalls within a message while others wait for total_buffered_size";
+export interface ShareOwner {
+  warn(message: string): void;
+  close(): void;
+}
 
 /** Oldest first. The oldest may always grow, so holders cannot wait for each other for ever. */
 const holders = new Set<Share>();
@@ -28,7 +31,9 @@ function admitWaiters(): void {
   watchdog = undefined;
 }
 
-function evictStalled(): void {
+function review(): void {
+  const [longestWaiting] = waiters.keys();
+  longestWaiting?.complain();
   for (const share of [...holders]) share.review();
 }
 
@@ -37,8 +42,7 @@ export class Share {
   private size = 0;
   private progress = 0;
 
-  /** `evict` has to close the connection. */
-  constructor(private readonly evict: () => void) {}
+  constructor(private readonly owner: ShareOwner) {}
 
   /** Says how many bytes the connection needs after `read` more have come. It reads on when the promise resolves. */
   need(bytes: number, limit: number, read: number): Promise<void> | undefined {
@@ -57,7 +61,7 @@ export class Share {
       return true;
     };
     if ((this.size > 0 || waiters.size === 0) && take()) return undefined;
-    watchdog ??= setInterval(evictStalled, STALL_MS).unref();
+    watchdog ??= setInterval(review, STALL_MS).unref();
     return new Promise((resolve) => {
       waiters.set(this, () => {
         if (!take()) return false;
@@ -77,8 +81,15 @@ export class Share {
     admitWaiters();
   }
 
+  complain(): void {
+    this.owner.warn("large messages wait for memory; with many slow senders, raise total_buffered_size");
+  }
+
   review(): void {
-    if (this.progress < FREE_SIZE && !waiters.has(this)) this.evict();
+    if (this.progress < FREE_SIZE && !waiters.has(this)) {
+      this.owner.warn("closed a connection that stalls within a message while others wait for total_buffered_size");
+      this.owner.close();
+    }
     this.progress = 0;
   }
 }

@@ -14,7 +14,7 @@ import { withoutLineEnd } from "../formats/lines.js";
 import type { Peer } from "./listening.js";
 import type { MessageReader } from "./messages.js";
 import { dropOversize, dropUnfinished, type Limit } from "./outlet.js";
-import { Share, STALLED } from "./shares.js";
+import { Share } from "./shares.js";
 
 interface Feed {
   readonly reader: MessageReader;
@@ -44,11 +44,8 @@ export function readConnections(context: Context, options: ConnectionOptions, fe
     const { address } = connection;
     const framer = previous?.framer ?? new Framer(framing, limit[1]);
     framer.limit = limit[1];
-    const evict = (): void => {
-      context.log.warn(STALLED, { address });
-      connection.close();
-    };
-    const share = previous?.share ?? new Share(evict);
+    const warn = (message: string): void => context.log.warn(message, { address });
+    const share = previous?.share ?? new Share({ warn, close: () => connection.close() });
     if (feed.admits?.(connection) === false) {
       context.count("refused_connections");
       context.log.warn("anonymous client denied", { address });
