@@ -130,8 +130,9 @@ class Rewrite {
   private flag(name: string): boolean | undefined {
     const attribute = this.take(name);
     if (!attribute || attribute.value === null) return undefined;
-    const { value, position } = attribute;
-    return readBoolean(value, { position, doubt: (message) => this.warn(position, `"${name}": ${message}`) });
+    const value = readBoolean(attribute.value);
+    if (value === undefined) this.warn(attribute.position, `"${name}": expected true or false, so it is read as unset`);
+    return value;
   }
 
   private move(moves: [string, string][], section: Element): void {

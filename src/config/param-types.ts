@@ -51,10 +51,10 @@ export const readSize = (text: string, reading: Reading): number =>
 export const readDuration = (text: string, reading: Reading): number =>
   withUnit(TIME_UNITS, text) ?? leadingNumber(LEADING_FLOAT, text, reading, "a duration such as 0.5s, 10m or 1h");
 
-export function readBoolean(text: string, reading: Reading): boolean {
+/** Undefined for text that is no boolean. */
+export function readBoolean(text: string): boolean | undefined {
   if (text === "true" || text === "yes" || text === "" || text.startsWith("#")) return true;
-  if (text !== "false" && text !== "no") reading.doubt("expected true or false, so it is read as false");
-  return false;
+  return text === "false" || text === "no" ? false : undefined;
 }
 
 /** A JSON array, or the shorthand `a,b`. */
@@ -86,7 +86,15 @@ function numeric(type: string, read: (text: string, reading: Reading) => number)
 }
 
 export const string = paramType("string", (text) => text);
-export const boolean = paramType("bool", readBoolean);
+/** As in Fluentd, a word such as `True` is refused unless the parameter can be left unset. */
+export const boolean = <const O extends ParamOptions<boolean>>(options: O) =>
+  paramType("bool", (text, reading) => {
+    const value = readBoolean(text);
+    if (value !== undefined) return value;
+    if (!options.optional || options.default !== undefined) throw new Error("expected true or false");
+    reading.doubt("expected true or false, so it is read as unset");
+    return undefined;
+  })(options) as Param<Resolved<boolean, O>>;
 export const integer = numeric("integer", readInteger);
 export const float = numeric("float", readFloat);
 /** Bytes. */

@@ -4,7 +4,7 @@ import { ROTATION_PERIODS, type RotationPeriod } from "../log/log-file.js";
 import { LOG_LEVELS } from "../log/logger.js";
 import { type Declarations, paramType, type Scope, type Values } from "./declaration.js";
 import { attributeText, childrenNamed, type Element, emptyElement } from "./element.js";
-import { boolean, duration, hash, integer, oneOf, permission, size, string } from "./param-types.js";
+import { boolean, duration, hash, integer, oneOf, permission, readBoolean, size, string } from "./param-types.js";
 import { readParams, reportUnknown } from "./read-params.js";
 import { optionalSection, section } from "./section-types.js";
 
@@ -75,6 +75,13 @@ const unusedSection = <D extends Declarations>(reason: string, params: D) =>
 const NO_COUNTERS = "only Ruby plugins use the counter service";
 const counterPort = integer({ optional: true, doc: "The port of the counter service." });
 
+/** Fluentd has no default for these, so a word that is no boolean does not stop it. */
+const toggle = paramType("bool", (text, reading) => {
+  const value = readBoolean(text);
+  if (value === undefined) reading.doubt("expected true or false, so it is read as false");
+  return value ?? false;
+});
+
 export const systemParams = {
   workers: integer({ default: 1, min: 1, doc: "How many worker processes run." }),
   root_dir: string({ optional: true, doc: "The folder for buffers, plugin storage and backups." }),
@@ -83,8 +90,8 @@ export const systemParams = {
     optional: true,
     doc: "The least time between two warnings about failed events.",
   }),
-  without_source: boolean({ default: false, doc: "Start no input, so that buffers only drain." }),
-  strict_config_value: boolean({ default: false, doc: "Refuse a value that is only partly a number or a boolean." }),
+  without_source: toggle({ default: false, doc: "Start no input, so that buffers only drain." }),
+  strict_config_value: toggle({ default: false, doc: "Refuse a value that is only partly a number or a boolean." }),
   file_permission: permission({ default: 0o644, doc: "Permissions of created files." }),
   dir_permission: permission({ default: 0o755, doc: "Permissions of created folders." }),
   fsync: boolean({
@@ -121,10 +128,10 @@ export const systemParams = {
   watch_config: boolean({ default: false, doc: "Reload when a configuration file changes." }),
   watch_config_interval: duration({ default: 1, min: 0.01, doc: "How often watch_config looks at the files." }),
   rpc_endpoint: endpoint({ optional: true, doc: "Where the HTTP control routes listen. A port alone means loopback." }),
-  enable_get_dump: boolean({ default: false, doc: "Serve the configuration at /api/config.getDump." }),
-  with_source_only: boolean({ default: false, doc: "Run only the inputs and store their events until SIGWINCH." }),
-  suppress_config_dump: boolean({ default: false, doc: "Leave the configuration out of the log." }),
-  suppress_repeated_stacktrace: boolean({ default: true, doc: "Log a stack trace only if it differs from the last." }),
+  enable_get_dump: toggle({ default: false, doc: "Serve the configuration at /api/config.getDump." }),
+  with_source_only: toggle({ default: false, doc: "Run only the inputs and store their events until SIGWINCH." }),
+  suppress_config_dump: toggle({ default: false, doc: "Leave the configuration out of the log." }),
+  suppress_repeated_stacktrace: toggle({ default: true, doc: "Log a stack trace only if it differs from the last." }),
   ignore_repeated_log_interval: duration({
     optional: true,
     doc: "For this long, skip a line that equals the last one.",
@@ -133,7 +140,7 @@ export const systemParams = {
     optional: true,
     doc: "For this long, skip a line that equals any earlier one.",
   }),
-  log_event_verbose: boolean({
+  log_event_verbose: toggle({
     default: false,
     doc: "Keep emitting the log as events while plugins are being stopped.",
   }),
@@ -142,18 +149,18 @@ export const systemParams = {
     doc: "Count the events of inputs.",
     ignored: "they are always counted",
   }),
-  enable_size_metrics: boolean({
+  enable_size_metrics: toggle({
     default: true,
     doc: "Count the bytes of events.",
     ignored: "they are always counted",
   }),
-  enable_msgpack_time_support: boolean({
+  enable_msgpack_time_support: toggle({
     default: false,
     doc: "Let records hold Ruby's Time objects.",
     ignored: "MessagePack timestamps always pass through unchanged",
   }),
   enable_jit: boolean({ default: false, doc: "Turn on Ruby's compiler.", ignored: "there is no Ruby" }),
-  disable_shared_socket: boolean({
+  disable_shared_socket: toggle({
     default: false,
     doc: "Do without Fluentd's socket manager.",
     ignored: "workers share ports without a socket file",

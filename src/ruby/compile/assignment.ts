@@ -14,7 +14,7 @@ interface Place {
   write: Store;
 }
 
-type Named = { name: string };
+type Named = Node & { name: string };
 type Indexed = Prism.IndexOrWriteNode | Prism.IndexAndWriteNode | Prism.IndexOperatorWriteNode;
 type Attribute = Prism.CallOrWriteNode | Prism.CallAndWriteNode | Prism.CallOperatorWriteNode;
 type Locate<N> = (node: N, compiler: Compiler) => (frame: Frame) => Place;
@@ -27,6 +27,16 @@ const localPlace = ({ name }: Named, compiler: Compiler): Place => ({
 function instancePlace({ name }: Named, { setting }: Compiler): Place {
   const variables = setting.instanceVariables;
   return { read: () => variables.get(name) ?? null, write: (_, value) => variables.set(name, value) };
+}
+
+const ownGlobals = new Map<string, Val>();
+/** Ruby and Fluentd give these a meaning, which is not kept here. */
+const PREDEFINED = /^\$(\W|\d|_$|(stdin|stdout|stderr|log|LOAD_PATH|PROGRAM_NAME|VERBOSE|DEBUG)$)/;
+
+function globalPlace(node: Named, compiler: Compiler): Place {
+  const { name } = node;
+  if (PREDEFINED.test(name)) compiler.unsupported(node);
+  return { read: () => ownGlobals.get(name) ?? null, write: (_, value) => ownGlobals.set(name, value) };
 }
 
 const fixed =
@@ -148,7 +158,11 @@ export const assignmentRules: Rules = {
   CallAndWriteNode: update(attributePlace),
   CallOperatorWriteNode: update(attributePlace),
   MultiWriteNode: (node, compiler) => assign(destructure(node, compiler), compiler.compile(node.value)),
-  GlobalVariableReadNode: (node, compiler) => GLOBALS.get(node.name) ?? compiler.unsupported(node),
+  GlobalVariableReadNode: (node, compiler) => GLOBALS.get(node.name) ?? globalPlace(node, compiler).read,
+  GlobalVariableWriteNode: (node, compiler) => assign(globalPlace(node, compiler).write, compiler.compile(node.value)),
+  GlobalVariableOrWriteNode: update(fixed(globalPlace)),
+  GlobalVariableAndWriteNode: update(fixed(globalPlace)),
+  GlobalVariableOperatorWriteNode: update(fixed(globalPlace)),
   BackReferenceReadNode: (node) => () => matchPart(node.name),
   NumberedReferenceReadNode: (node) => () => (state.lastMatch ? send(state.lastMatch, "[]", [node.number]) : null),
   MatchWriteNode(node, compiler) {
