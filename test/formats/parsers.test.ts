@@ -93,7 +93,7 @@ test.each([
   ["time:+09:00:%F", "2024-03-05", "1709564400"],
   ["time:Asia/Tokyo:%F", "never", "null"],
 ])("types %s reads %s as %s", async (type, text, json) => {
-  expect(await recordOf("none", `types {"message":"${type}"}`, text)).toBe(`{"message":${json}}`);
+  expect(await recordOf("tsv", `keys message\ntypes {"message":"${type}"}`, text)).toBe(`{"message":${json}}`);
 });
 
 describe("columns", () => {
