@@ -102,6 +102,8 @@ export function decodeMeta(bytes: Buffer, path: string): Meta | undefined {
     throw new StartError(`${path} has format version ${version}, which needs a newer fluentd-ts`);
   }
   if (!id || !(Number(created) > 0) || !map.has("m")) return undefined;
+  if (!Number.isFinite(Number(created) + Number(timekey ?? 0))) return undefined;
+  const count = Number(map.get("s"));
   return {
     id: Buffer.isBuffer(id) ? id.toString("hex") : "",
     key: {
@@ -110,7 +112,7 @@ export function decodeMeta(bytes: Buffer, path: string): Meta | undefined {
       variables: variables instanceof Map ? (variables as Map<string, Value>) : undefined,
     },
     createdAt: Number(created),
-    count: Number(map.get("s") ?? 0),
+    count: count >>> 0 === count ? count : 0,
     compression: (["text", "gzip", "zstd"] as const).find((name) => name === map.get("ts_compress")),
     slots: Array.isArray(slots) ? [readSlot(slots[0]), readSlot(slots[1])] : undefined,
   };
