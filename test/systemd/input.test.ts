@@ -64,6 +64,16 @@ test("goes on after the cursor in an old pos_file, and keeps it up to date", asy
   expect(fs.readFileSync(`${daemon.dir}/journal.pos`, "utf8")).toContain(";i=c;");
 });
 
+test("a start at the newest entry is saved, so a kill before the first delivery does not move it", async () => {
+  const dir = scratch(files());
+  const waiting = "<match journal>\n@type null\n<buffer>\nflush_interval 1h\n</buffer>\n</match>";
+  const first = await run(`${source(`matches [{"N": 8}]\n${STORAGE}`)}${waiting}`, { dir });
+  await first.wait(() => fs.existsSync(`${dir}/cursor.json`), "the cursor");
+  first.signal("SIGKILL");
+  await first.ended();
+  expect(numbers(await (await run(config(STORAGE), { dir })).records(4))).toEqual([8, 9, 10, 11]);
+});
+
 test("saves no cursor for entries that are only in memory, so a kill loses none", async () => {
   const dir = scratch(files());
   const refused = `@type forward\nheartbeat_type none\n<server>\nhost 127.0.0.1\nport ${await freePort()}\n</server>\n<buffer>\nflush_mode immediate\n</buffer>`;

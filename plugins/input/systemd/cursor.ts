@@ -27,6 +27,16 @@ export function cursorText({ sequenceId, sequence, bootId, monotonic, realtime, 
   return `s=${sequenceId};i=${i};b=${bootId};m=${m};t=${t};x=${x}`;
 }
 
+const lessOne = (number: bigint): bigint => (number > 0n ? number - 1n : number);
+
+/** A place that no entry has, from which reading goes on with the entry at `cursor`. */
+export const justBefore = (cursor: Cursor): Cursor => ({
+  ...cursor,
+  sequence: lessOne(cursor.sequence),
+  monotonic: lessOne(cursor.monotonic),
+  realtime: lessOne(cursor.realtime),
+});
+
 /** Orders entries by the most reliable clock that both have, so that a change of the time loses nothing. */
 export function compareCursors(a: Cursor, b: Cursor): number {
   return Number(

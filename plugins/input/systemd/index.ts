@@ -61,13 +61,13 @@ export default defineInput({
     return {
       async start() {
         const cursor = await saved.load();
+        const start = cursor ? { cursor, inclusive: false } : params.read_from_head ? "head" : "tail";
         const progress = await context.keep(
           `systemd ${identity}`,
-          () => new Progress(),
+          () => new Progress(start === "tail"),
           () => {},
         );
         progress.onSafe = (reached) => saved.set(reached);
-        const start = cursor ? { cursor, inclusive: false } : params.read_from_head ? "head" : "tail";
         const options = { path, tag, matches, mutate, entrySizeLimit: params.entry_size_limit };
         const follower = new Follower(options, start, progress, context);
         const poll = (): Promise<void> => follower.catchUp().finally(() => context.after(POLL_INTERVAL, poll));

@@ -1,5 +1,5 @@
 import type { Receipt } from "fluentd-ts/plugin";
-import type { Cursor } from "./cursor.js";
+import { type Cursor, justBefore } from "./cursor.js";
 import type { Start } from "./file-reader.js";
 
 interface Stretch {
@@ -19,9 +19,13 @@ export class Progress {
   onSafe: (cursor: Cursor) => void = () => {};
   private readonly unsafe: Stretch[] = [];
 
+  /** With `beginsAtNewest`, a crash before the first safe entry would move the start, so the start is saved too. */
+  constructor(private readonly beginsAtNewest = false) {}
+
   add(first: Cursor, last: Cursor, { accepted, safe }: Receipt): void {
     const stretch: Stretch = { from: { cursor: first, inclusive: true }, to: last, safe: false };
     const { unsafe } = this;
+    if (this.beginsAtNewest && !this.resume) this.onSafe(justBefore(first));
     unsafe.push(stretch);
     this.resume = { cursor: last, inclusive: false };
     const fail = (error: unknown): void => {
