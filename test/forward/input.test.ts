@@ -69,7 +69,7 @@ test("a full buffer pauses the sender, and all arrives once it drains", async ()
   await eventually(() => got.records().length === 100);
 });
 
-test.runIf(process.platform === "linux")("forty large messages at once take little memory", async () => {
+test.runIf(process.platform === "linux")("eighty messages of 12 MB at once take turns in memory", async () => {
   const port = await freePort();
   const daemon = await run(`${source(port)}<match app.**>\n@type null\n</match>`);
   const entries = Buffer.concat(Array(12_000).fill(encode([1700000000, { text: "x".repeat(1000) }])));
@@ -77,10 +77,11 @@ test.runIf(process.platform === "linux")("forty large messages at once take litt
     encode(["app.a", entries, { chunk: "c" }]),
     encode(["app.a", gzipSync(entries), { chunk: "c", compressed: "gzip" }]),
   ];
-  const senders = await Promise.all(Array.from({ length: 40 }, () => client(port)));
+  const senders = await Promise.all(Array.from({ length: 80 }, () => client(port)));
   for (const [i, { socket }] of senders.entries()) socket.write(messages[i % 2]);
   await Promise.all(senders.map((sender) => sender.acked("c")));
-  expect(peakMemory(daemon)).toBeLessThan(200);
+  // Most of this is messages that are done with and await a full collection.
+  expect(peakMemory(daemon)).toBeLessThan(250);
 });
 
 describe.runIf(process.platform === "linux")("a gigabyte keeps the process under 200 MiB", () => {

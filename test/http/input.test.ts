@@ -62,18 +62,19 @@ test("a huge body or a gigabyte of compressed blanks is refused, without a reset
   expect(peakMemory(daemon)).toBeLessThan(200);
 });
 
-test("a request within the limits takes little memory, however many events it holds", {
-  timeout: 120_000,
-}, async () => {
+const zipped = (text) => Buffer.concat(Array(250).fill(gzipSync(text)));
+const manyLines = () => zipped(`{"text":"${"x".repeat(1012)}"}\n`.repeat(1024));
+const endless = () => Buffer.concat([gzipSync('{"text":"'), zipped(" ".repeat(1 << 20))]);
+const gzip = (type) => ({ "content-encoding": "gzip", ...typed(type) });
+
+test.each([
+  ["250 MiB of compressed lines", manyLines, gzip("application/x-ndjson"), 200],
+  ["millions of empty records", () => `[${"{},".repeat(8e6)}{}]`, {}, 200],
+  ["a compressed form of 250 MiB", manyLines, gzip("application/x-www-form-urlencoded"), 413],
+  ["a compressed record of 250 MiB", endless, gzip("application/json"), 413],
+])("a request with %s takes little memory", async (_name, body, headers, status) => {
   const daemon = await serve("", "@type null");
-  const zipped = (text, times) => Array(times).fill(gzipSync(text));
-  const gzip = (type) => ({ "content-encoding": "gzip", ...typed(type) });
-  const lines = Buffer.concat(zipped(`{"text":"${"x".repeat(1012)}"}\n`.repeat(1024), 250));
-  expect((await daemon.send(lines, gzip("application/x-ndjson"))).status).toBe(200);
-  expect((await daemon.send(`[${"{},".repeat(8e6)}{}]`)).status).toBe(200);
-  expect((await daemon.send(lines, gzip("application/x-www-form-urlencoded"))).status).toBe(413);
-  const endless = Buffer.concat([gzipSync('{"text":"'), ...zipped(" ".repeat(1 << 20), 250)]);
-  expect((await daemon.send(endless, gzip("application/json"))).text).toContain("a record is larger than");
+  expect((await daemon.send(body(), headers)).status).toBe(status);
   expect(peakMemory(daemon)).toBeLessThan(200);
 });
 

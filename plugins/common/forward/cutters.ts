@@ -6,6 +6,13 @@ import { PackWalker } from "fluentd-ts/plugin/framing";
 const NOTHING: Buffer = Buffer.alloc(0);
 /** Room for the options that follow a Forward payload. */
 const SLACK = 256;
+/** A declared length counts once this much of its value has come. */
+const BELIEVED_AFTER = 64 << 10;
+/**
+ * A larger value is allocated only after that, when its connection has had to wait its turn. V8 collects by the
+ * bytes allocated, so it would not notice buffers that are all allocated at once and then filled one by one.
+ */
+const ALLOCATED_AT_ONCE = 2 << 20;
 
 export abstract class Cutter {
   /** The value that `cut` last finished, unless it was discarded. */
@@ -32,7 +39,7 @@ export abstract class Cutter {
 
   /** The memory that the unfinished value takes, or is known to take soon. */
   get footprint(): number {
-    if (this.discarded || this.size === 0) return 0;
+    if (this.discarded || this.size < BELIEVED_AFTER) return 0;
     return this.expected <= this.trustedSize ? this.expected : this.size;
   }
 
@@ -68,7 +75,8 @@ export abstract class Cutter {
     this.size += end - start;
     if (this.discarded) return;
     if (this.size > this.store.length) {
-      const declared = this.expected <= this.trustedSize ? this.expected : 0;
+      const trusted = before < BELIEVED_AFTER ? Math.min(this.trustedSize, ALLOCATED_AT_ONCE) : this.trustedSize;
+      const declared = this.expected <= trusted ? this.expected : 0;
       const larger = Buffer.allocUnsafeSlow(Math.max(declared, this.size, 2 * before) + SLACK);
       this.store.copy(larger, 0, 0, before);
       this.store = larger;

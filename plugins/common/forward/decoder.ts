@@ -24,7 +24,6 @@ import type { Intake, Remainder } from "./intake.js";
 export const WHOLE_MESSAGE_SIZE = 16 << 20;
 /** What a client may send before it is admitted. */
 const HANDSHAKE_SIZE = 4096;
-const BELIEVED_AFTER = 64 << 10;
 /** The first bytes of gzip and zstd. The option that names the compression comes only after the payload. */
 const COMPRESSED_STARTS = [0x1f, 0x28];
 const EMPTY_PAYLOAD = Buffer.of(0xa0);
@@ -60,10 +59,9 @@ export class Decoder {
     return this.cutter.size > 0 && !this.cutter.discarded;
   }
 
-  /** The memory that the half-read message needs. One that has barely begun is not believed yet. */
+  /** The memory that the half-read message needs. */
   get footprint(): number {
-    const { cutter, large } = this;
-    return large?.entries.footprint ?? (cutter.size < BELIEVED_AFTER ? 0 : cutter.footprint);
+    return (this.large?.entries ?? this.cutter).footprint;
   }
 
   /** Returns how far it got, which is the end unless the listener stopped it. Throws when the stream is lost. */
