@@ -2,7 +2,7 @@
 import { existsSync, readdirSync } from "node:fs";
 import { extname, join, resolve } from "node:path";
 import { fileURLToPath, pathToFileURL } from "node:url";
-import { attributeText, describeElement, type Element } from "../config/element.js";
+import { attributeText, childrenNamed, describeElement, type Element } from "../config/element.js";
 import { didYouMean } from "../config/suggest.js";
 import { ConfigError, describePosition, messageOf, type Position } from "../log/errors.js";
 import type { PluginKind } from "../plugin/context.js";
@@ -23,6 +23,9 @@ const SECTION_KINDS: Record<string, PluginKind | undefined> = {
   storage: "storage",
   service_discovery: "service_discovery",
 };
+
+/** The sections whose v0.12 `format` names a parser. */
+const FLAT_PARSER_USERS = ["source tail", "source tcp", "source udp", "source syslog", "filter parser"];
 
 export const typeOf = (element: Element): string | undefined =>
   attributeText(element, "@type") ?? attributeText(element, "type");
@@ -55,16 +58,15 @@ export class Registry {
   /** Names every missing plugin of a configuration at once. */
   refuseMissing(root: Element): void {
     const missing: { reason: string; position: Position }[] = [];
+    const check = (kind: PluginKind | undefined, type: string | undefined, position: Position): void => {
+      if (typeof kind !== "string" || type === undefined || (kind === "parser" && type.startsWith("/"))) return;
+      if (!this.find(kind, type)) missing.push({ reason: this.unknown(kind, type), position });
+    };
     const visit = (element: Element): void => {
-      const [kind, type] = [SECTION_KINDS[element.name], typeOf(element)];
-      if (
-        typeof kind === "string" &&
-        type !== undefined &&
-        !(kind === "parser" && type.startsWith("/")) &&
-        !this.find(kind, type)
-      ) {
-        missing.push({ reason: this.unknown(kind, type), position: typePosition(element) });
-      }
+      const type = typeOf(element);
+      check(SECTION_KINDS[element.name], type, typePosition(element));
+      const flat = FLAT_PARSER_USERS.includes(`${element.name} ${type}`) && element.attributes.get("format");
+      if (flat && childrenNamed(element, "parse").length === 0) check("parser", flat.value ?? undefined, flat.position);
       for (const child of element.children) visit(child);
     };
     visit(root);

@@ -103,6 +103,10 @@ describe("a configuration is refused with file, line and advice", () => {
       probe("flush_mode imediate"),
       /conf:8: "flush_mode" of <buffer> of <match \*\*> is "imediate".*Did you mean "immediate"/,
     ],
+    [
+      "<source>\n@type tail\nformat grok\n</source>\n<match>\n@type gelf\n</match>",
+      /conf:6: Unknown parser plugin "grok".*"gelf"/,
+    ],
     [probe("flush_interval soon"), /conf:8: .*expected a duration/],
     [probe("", { keys: "time" }), /conf:7: .*needs a "timekey"/],
     [probe("") + probe(""), /conf:\d+: .*the @id "out" is already used at .*conf:6/],
