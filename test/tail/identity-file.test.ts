@@ -10,3 +10,8 @@ test.each(['{"version":1,', "null", withPaths([null]), withPaths([{ path: "a", f
     expect(() => parseIdentities(text)).toThrow(ParseError);
   },
 );
+
+test("an infinite time is refused, as it could not be written again", () => {
+  expect(parseIdentities(withPaths([])).replaces).toBeNull();
+  expect(() => parseIdentities(withPaths([]).replace("null", "1e999"))).toThrow(ParseError);
+});

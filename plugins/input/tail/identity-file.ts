@@ -46,7 +46,7 @@ function checked<T>(value: unknown, valid: boolean): T {
 
 const text = (value: unknown): string => checked(value, typeof value === "string");
 const count = (value: unknown): number => checked(value, Number.isSafeInteger(value) && Number(value) >= 0);
-const time = (value: unknown): number => checked(value, typeof value === "number");
+const time = (value: unknown): number => checked(value, Number.isFinite(value));
 const list = (value: unknown): Record<string, unknown>[] => checked(value, Array.isArray(value));
 
 function head(value: unknown): Head {
