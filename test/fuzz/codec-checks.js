@@ -7,7 +7,9 @@ const anyExtension = Object.assign(new ExtensionCodec(), { decode: (data, type) 
 
 /** The library's reading of the first value; it throws when there is none. */
 function libraryReads(bytes) {
-  const decoder = new Decoder({ extensionCodec: anyExtension, mapKeyConverter: String, maxArrayLength: 1 << 20 });
+  // It allocates the length that an array declares, and no array has more items than there are bytes.
+  const maxArrayLength = bytes.length;
+  const decoder = new Decoder({ extensionCodec: anyExtension, mapKeyConverter: String, maxArrayLength });
   const { done, value } = decoder.decodeMulti(bytes).next();
   if (done) throw new RangeError("no value");
   return value;
