@@ -13,6 +13,9 @@ export function freezeYoungSpace(): void {
 
 export function tuneForTraffic(): void {
   setFlagsFromString("--turbofan");
+  // Code that runs once a batch is worth the quick compiler at once, and the optimizing one only much later.
+  setFlagsFromString("--always-sparkplug");
+  setFlagsFromString("--interrupt-budget=1000000");
   // On a heap this small, handing work to other threads costs more CPU than the work.
   setFlagsFromString("--no-parallel-scavenge");
 }

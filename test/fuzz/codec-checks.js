@@ -68,3 +68,18 @@ export function checkPack({ Writer, checkValue, packToJson, readValue, scanValue
   out.pack(value);
   assert.deepEqual(readValue(out.take(), 0), value);
 }
+
+/** Whatever a kernel converts, it converts as the complete converter does. Returns whether it took the input. */
+export function checkKernel({ Writer, kernel, anyJsonToPack, anyPackToJson, checkValue }, direction, bytes) {
+  const [quick, complete] = [new Writer(), new Writer()];
+  const end = kernel(direction)(bytes, 0, bytes.length, quick);
+  if (end < 0) {
+    assert.equal(quick.length, 0);
+    return false;
+  }
+  if (direction === "toJson") assert.equal(checkValue(bytes, 0, bytes.length), end);
+  const expected =
+    direction === "toJson" ? anyPackToJson(bytes, 0, complete) : anyJsonToPack(bytes, 0, bytes.length, complete);
+  assert.deepEqual([end, quick.take().toString("hex")], [expected, complete.take().toString("hex")]);
+  return true;
+}

@@ -2,6 +2,7 @@ import { LimitError, ParseError } from "../../log/errors.js";
 import { limits, NESTING_CEILING } from "../limits.js";
 import type { Value } from "../value.js";
 import { convertNumber, convertString, firstMarkedByte, skipWord, stringStops } from "./json-scalars.js";
+import { kernel } from "./kernels.js";
 import { readValue } from "./read.js";
 import { INCOMPLETE, MALFORMED, TOO_DEEP } from "./scan.js";
 import { mergeRepeatedKeys } from "./unique-keys.js";
@@ -14,6 +15,7 @@ const KEPT_HASHES = 256;
 const keyHashes = new Int32Array(KEPT_HASHES);
 /** Four numbers for each container around the innermost. */
 const openContainers = new Int32Array(4 * NESTING_CEILING);
+const quickly = kernel("toPack");
 let failedAt = 0;
 
 const isSpace = (byte: number): boolean => byte === 0x20 || byte === 0x0a || byte === 0x0d || byte === 0x09;
@@ -176,6 +178,12 @@ function convert(bytes: Buffer, view: DataView, start: number, end: number, out:
  * INCOMPLETE, MALFORMED or TOO_DEEP with `out` as it was; `jsonError` then says why.
  */
 export function jsonToPack(bytes: Buffer, start: number, end: number, out: Writer): number {
+  const quick = quickly(bytes, start, end, out);
+  return quick >= 0 ? quick : anyJsonToPack(bytes, start, end, out);
+}
+
+/** The same for any input, where the kernel takes only the common forms. */
+export function anyJsonToPack(bytes: Buffer, start: number, end: number, out: Writer): number {
   const before = out.length;
   // The writer must not grow meanwhile. Four bytes of a short float become nine, and merging keys needs a copy.
   out.reserve(5 * (end - start) + 64);

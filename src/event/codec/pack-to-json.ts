@@ -3,11 +3,14 @@ import { type Encodable, type Extension, floatText } from "../value.js";
 import { isEventTime, valueText } from "../value-text.js";
 import { firstMarkedByte } from "./json-scalars.js";
 import { nestingError } from "./json-to-pack.js";
+import { kernel } from "./kernels.js";
 import { readNumber, readText, readValue } from "./read.js";
 import { contentSize, contentStart, isNumber, isText, skipValue } from "./scan.js";
 import { encodeText, sequenceLength } from "./utf8.js";
 import { viewOf } from "./view.js";
 import { Writer } from "./writer.js";
+
+const quickly = kernel("toJson");
 
 const SHORT_ESCAPES = new Uint8Array(0x80);
 for (const [character, letter] of ['""', "\\\\", "\bb", "\ff", "\nn", "\rr", "\tt"]) {
@@ -219,6 +222,12 @@ function convert(bytes: Buffer, view: DataView, start: number, out: Writer): num
  * valid: NaN and infinities become null, invalid UTF-8 becomes U+FFFD, and other keys become strings.
  */
 export function packToJson(bytes: Buffer, start: number, out: Writer): number {
+  const quick = quickly(bytes, start, bytes.length, out);
+  return quick >= 0 ? quick : anyPackToJson(bytes, start, out);
+}
+
+/** The same for any value, where the kernel takes only the common ones. */
+export function anyPackToJson(bytes: Buffer, start: number, out: Writer): number {
   const before = out.length;
   for (;;) {
     const after = convert(bytes, viewOf(bytes), start, out);

@@ -22,3 +22,9 @@ export function viewOf(bytes: Uint8Array): DataView {
   newestView = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
   return newestView;
 }
+
+/** Like `subarray`, without its calls into the runtime. */
+export function spanOf(bytes: Uint8Array, start: number, size: number): Uint8Array {
+  const view = viewOf(bytes);
+  return new Uint8Array(view.buffer, view.byteOffset + start, size);
+}

@@ -1,6 +1,6 @@
 import { type Encodable, Extension, WholeFloat } from "../value.js";
 import { encodeText } from "./utf8.js";
-import { viewOf } from "./view.js";
+import { spanOf, viewOf } from "./view.js";
 
 const NOTHING = Buffer.alloc(0);
 const NO_VIEW = new DataView(new ArrayBuffer(0));
@@ -68,7 +68,7 @@ export class Writer {
     let to = this.length;
     this.length = to + size;
     if (size > SHORT_COPY) {
-      this.bytes.set(new Uint8Array(source.buffer, source.byteOffset + start, size), to);
+      this.bytes.set(spanOf(source, start, size), to);
     } else if (size >= 4) {
       const from = viewOf(source);
       const { view } = this;
