@@ -21,6 +21,8 @@ interface Payload {
   blocks(): AsyncIterable<Buffer> | Iterable<Buffer>;
 }
 
+/** A last block of this size is cheaper to copy than to send with a write of its own. */
+const SMALL_BLOCK = 64 << 10;
 const MAX_PAYLOAD = 2 ** 32 - 1;
 
 async function payloadOf(chunk: Chunk, wanted: Compression): Promise<Payload> {
@@ -60,6 +62,10 @@ export async function messageOfChunk(chunk: Chunk, options?: MessageOptions): Pr
         if (block.length === 0) continue;
         left -= block.length;
         if (left < 0) break;
+        if (left === 0 && block.length <= SMALL_BLOCK) {
+          waiting.push(Buffer.from(block));
+          continue;
+        }
         // The last byte waits for the end of the reading, which may still find the chunk damaged.
         yield [...waiting, left === 0 ? block.subarray(0, -1) : block];
         waiting = left === 0 ? [Buffer.of(block[block.length - 1])] : [];

@@ -4,7 +4,10 @@ import { type Context, codeOf } from "fluentd-ts/plugin";
 import { nativePath } from "./file-system.js";
 import type { Track } from "./track.js";
 
-const BUSY_POLL_MS = 100;
+/** A file that changes twice within this is busy. */
+const BUSY_GAP_MS = 500;
+/** Each batch has a fixed cost, so many busy files are polled less often. */
+const POLL_MS = { least: 100, perFile: 2, most: 500 };
 /** Polls without news after which a file counts as quiet again. */
 const QUIET_POLLS = 5;
 
@@ -34,7 +37,7 @@ export class FileHints {
     try {
       const watch = fs.watch(nativePath(track.path), { persistent: false }, () => {
         const now = performance.now();
-        if (now - last < BUSY_POLL_MS) this.poll(track);
+        if (now - last < BUSY_GAP_MS) this.poll(track);
         last = now;
         this.look(track);
       });
@@ -71,7 +74,10 @@ export class FileHints {
 
   private schedule(): void {
     if (this.busy.size === 0) return;
-    this.timer ??= setTimeout(() => this.pollAll(), Math.min(BUSY_POLL_MS + this.busy.size / 2, 500));
+    this.timer ??= setTimeout(
+      () => this.pollAll(),
+      Math.min(POLL_MS.least + this.busy.size * POLL_MS.perFile, POLL_MS.most),
+    );
   }
 
   private pollAll(): void {
