@@ -12,6 +12,7 @@ import { ConfigError, describePosition, LimitError, type Position } from "../log
 import type { LogFields, Logger } from "../log/logger.js";
 import type { Context, Emitter, PluginKind, PluginStatus, Timer } from "../plugin/context.js";
 import { currentFlow, withFlow } from "./flow.js";
+import { type Mishap, probe } from "./probe.js";
 import { noteTraffic } from "./reclaim.js";
 import type { Resources } from "./resources.js";
 
@@ -80,6 +81,8 @@ export class PluginContext implements Context, PluginStatus {
   readonly hooks: Record<"start" | "stop" | "close", Task[]> = { start: [], stop: [], close: [] };
   /** Where `emit` sends events, and whether their source can wait. Set while the plugin is built. */
   readonly outlet = { label: ROOT_LABEL, patient: false };
+  /** For the admin endpoint: the events that were offered to the plugin, and what last went wrong. */
+  readonly seen: { intake: number; drop?: Mishap; failure?: Mishap } = { intake: 0 };
   private readonly counters = new Map<string, number>();
   private readonly gauges = new Map<string, () => number>();
   private readonly descriptions = new Map<string, () => unknown>();
@@ -174,6 +177,7 @@ export class PluginContext implements Context, PluginStatus {
 
   emitError(batch: Batch, error: unknown): Receipt {
     if (batch.count === 0) return SETTLED_RECEIPT;
+    probe.see?.(this, "error", batch, error);
     if (error instanceof LimitError) this.count(`${error.limit}_refusals`, batch.count);
     if (this.hasErrorLabel && !currentFlow().failed) {
       this.count("error_records", batch.count);
@@ -187,6 +191,7 @@ export class PluginContext implements Context, PluginStatus {
 
   /** A warning that `emit_error_log_interval` holds back. */
   warnOfFailure(message: string, fields: LogFields): void {
+    this.seen.failure = { time: Date.now(), message, error: fields.error, tag: fields.tag };
     if (Date.now() < this.failureWarning.notBefore) return;
     this.failureWarning.notBefore = Date.now() + (this.system.emit_error_log_interval ?? 0) * 1000;
     this.log.warn(message, fields);
@@ -195,6 +200,7 @@ export class PluginContext implements Context, PluginStatus {
   drop(count: number, reason: string, message: string, fields?: LogFields): void {
     const total = (this.dropped.get(reason) ?? 0) + count;
     this.dropped.set(reason, total);
+    this.seen.drop = { time: Date.now(), message, error: fields?.error, tag: fields?.tag };
     this.log.warn(message, { ...fields, dropped: count, dropped_total: total });
   }
 
@@ -202,7 +208,14 @@ export class PluginContext implements Context, PluginStatus {
     this.counters.set(name, (this.counters.get(name) ?? 0) + amount);
   }
 
+  /** Notes a batch that is offered to a filter or an output, or that no `<match>` takes. */
+  countIntake(batch: Batch): void {
+    this.seen.intake += batch.count;
+    probe.see?.(this, "in", batch);
+  }
+
   countEmit(batch: Batch): void {
+    probe.see?.(this, "out", batch);
     this.count("emit_records", batch.count);
     this.count("emit_size", batch.bytes.length);
   }
