@@ -15,6 +15,8 @@ export interface DaemonOptions {
   /** `--no-supervisor`: only one worker is allowed, and its lines carry no number. */
   standalone?: boolean;
   dryRun?: boolean;
+  /** `--admin` and `--admin-token-file`, as written. */
+  admin?: { endpoint?: string; tokenFile?: string };
   /** Flags that take precedence over `<system>` and its `<log>`. */
   system: Writable<Partial<SystemSettings>>;
   log: Writable<Partial<SystemSettings["log"]>>;
