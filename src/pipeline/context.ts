@@ -11,6 +11,7 @@ import { type Receipt, SETTLED_RECEIPT } from "../event/receipt.js";
 import { ConfigError, describePosition, LimitError, type Position } from "../log/errors.js";
 import type { LogFields, Logger } from "../log/logger.js";
 import type { Context, Emitter, PluginKind, PluginStatus, Timer } from "../plugin/context.js";
+import type { Definition } from "../plugin/define.js";
 import { currentFlow, withFlow } from "./flow.js";
 import { type Mishap, probe } from "./probe.js";
 import { noteTraffic } from "./reclaim.js";
@@ -20,6 +21,16 @@ export const ERROR_LABEL = "@ERROR";
 export const ROOT_LABEL = "@ROOT";
 const SHOWN_RECORD_BYTES = 2048;
 
+/** How a command that runs a configuration outside the daemon changes it, and learns what went wrong. */
+export interface Trial {
+  /** What to build in place of a plugin. */
+  standIn?(definition: Definition, element: Element): Definition;
+  /** Told of events bound for `<label @ERROR>`, whether or not there is one. */
+  failed(plugin: PluginContext, batch: Batch, error: unknown): void;
+  /** Told of all other events that are dropped. */
+  dropped(plugin: PluginContext, count: number, reason: string, message: string, fields?: LogFields): void;
+}
+
 export interface Environment {
   readonly system: SystemSettings;
   readonly log: Logger;
@@ -28,6 +39,7 @@ export interface Environment {
   readonly resources: Resources;
   /** Seconds for making the plugins, and again for starting them. Absent on a first start. */
   readonly patience?: number;
+  readonly trial?: Trial;
 }
 
 /** What the plugins of one graph share. */
@@ -178,6 +190,7 @@ export class PluginContext implements Context, PluginStatus {
   emitError(batch: Batch, error: unknown): Receipt {
     if (batch.count === 0) return SETTLED_RECEIPT;
     probe.see?.(this, "error", batch, error);
+    this.graph.trial?.failed(this, batch, error);
     if (error instanceof LimitError) this.count(`${error.limit}_refusals`, batch.count);
     if (this.hasErrorLabel && !currentFlow().failed) {
       this.count("error_records", batch.count);
@@ -185,7 +198,7 @@ export class PluginContext implements Context, PluginStatus {
       return withFlow({ failed: true }, () => this.label(ERROR_LABEL).emit(batch));
     }
     const reason = error instanceof LimitError ? error.limit : "error";
-    this.drop(batch.count, reason, "dump an error event:", { error, tag: batch.tag, record: firstRecord(batch) });
+    this.discard(batch.count, reason, "dump an error event:", { error, tag: batch.tag, record: firstRecord(batch) });
     return SETTLED_RECEIPT;
   }
 
@@ -198,6 +211,11 @@ export class PluginContext implements Context, PluginStatus {
   }
 
   drop(count: number, reason: string, message: string, fields?: LogFields): void {
+    this.graph.trial?.dropped(this, count, reason, message, fields);
+    this.discard(count, reason, message, fields);
+  }
+
+  private discard(count: number, reason: string, message: string, fields?: LogFields): void {
     const total = (this.dropped.get(reason) ?? 0) + count;
     this.dropped.set(reason, total);
     this.seen.drop = { time: Date.now(), message, error: fields?.error, tag: fields?.tag };

@@ -17,7 +17,7 @@ const GRACE = 2;
 export class Graph {
   constructor(
     private readonly state: GraphState,
-    private readonly parts: Pick<PluginBuilder, "running" | "buffered">,
+    readonly parts: Pick<PluginBuilder, "running" | "buffered">,
     private readonly filters: readonly FilterStep[],
     /** Takes the daemon's log as `fluent.<level>` events, if the configuration routes them. */
     readonly logEmitter: Emitter | undefined,
