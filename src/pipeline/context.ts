@@ -36,6 +36,8 @@ export interface Environment {
   readonly log: Logger;
   readonly workerId: number;
   readonly pluginFolders: readonly string[];
+  /** Plugins that a program hands over. */
+  readonly plugins?: readonly Definition[];
   readonly resources: Resources;
   /** Seconds for making the plugins, and again for starting them. Absent on a first start. */
   readonly patience?: number;

@@ -1,12 +1,13 @@
 // Finds a plugin by its kind and @type, and loads it only then.
-import { existsSync, readdirSync } from "node:fs";
-import { extname, join, resolve } from "node:path";
+import { existsSync, readdirSync, realpathSync } from "node:fs";
+import { dirname, extname, join, resolve } from "node:path";
 import { fileURLToPath, pathToFileURL } from "node:url";
 import { attributeText, childrenNamed, describeElement, type Element } from "../config/element.js";
 import { didYouMean } from "../config/suggest.js";
 import { ConfigError, describePosition, messageOf, type Position } from "../log/errors.js";
 import type { PluginKind } from "../plugin/context.js";
 import type { Definition } from "../plugin/define.js";
+import { entryOf, findPackage, packageNameOf } from "./plugin-packages.js";
 
 const BUILT_IN = fileURLToPath(new URL("../../plugins", import.meta.url));
 const ENDINGS = [extname(import.meta.url), ".mjs"];
@@ -33,8 +34,41 @@ export const typeOf = (element: Element): string | undefined =>
 const typePosition = (element: Element): Position =>
   (element.attributes.get("@type") ?? element.attributes.get("type") ?? element).position;
 
+export interface PluginSources {
+  /** Packages are looked for beside it. */
+  readonly configFile?: string;
+  /** Plugins that a program hands over. They come before all others. */
+  readonly given?: readonly Definition[];
+}
+
+type Loader = () => Promise<Definition>;
+
+/** A user's module may export several kinds of one type, as an array. */
+async function loadUserPlugin(kind: PluginKind, path: string): Promise<Definition> {
+  const [{ importFile }, { shareApiWith }] = await Promise.all([
+    import("../plugin/optional/index.js"),
+    import("./plugin-api.js"),
+  ]);
+  const file = existsSync(path) ? realpathSync(path) : path;
+  shareApiWith(file);
+  const exported = [(await importFile(file)).default].flat() as (Definition | undefined)[];
+  const definition = exported.find((candidate) => candidate?.kind === kind);
+  if (!definition) throw new ConfigError(`the default export of ${file} is no ${kind} plugin`);
+  return definition;
+}
+
+async function loadBuiltIn(file: string): Promise<Definition> {
+  const { default: definition } = await import(pathToFileURL(file).href).catch((error) => {
+    throw new ConfigError(`${file} cannot be loaded: ${messageOf(error)}`);
+  });
+  return definition;
+}
+
 export class Registry {
-  constructor(private readonly folders: readonly string[]) {}
+  constructor(
+    private readonly folders: readonly string[],
+    private readonly sources: PluginSources = {},
+  ) {}
 
   private fileOf(kind: PluginKind, type: string, folders: readonly string[]): string | undefined {
     if (!/^[\w-]+$/.test(type)) return undefined;
@@ -45,14 +79,25 @@ export class Registry {
     return files.find((file) => existsSync(file));
   }
 
-  private find(kind: PluginKind, type: string): string | undefined {
-    return this.fileOf(kind, type, [...this.folders, BUILT_IN]);
+  private find(kind: PluginKind, type: string): Loader | undefined {
+    const { given = [], configFile = "." } = this.sources;
+    const definition = given.find((candidate) => candidate.kind === kind && candidate.type === type);
+    if (definition) return async () => definition;
+    const own = this.fileOf(kind, type, this.folders);
+    if (own) return () => loadUserPlugin(kind, own);
+    const builtIn = this.fileOf(kind, type, [BUILT_IN]);
+    if (builtIn) return () => loadBuiltIn(builtIn);
+    const name = packageNameOf(type);
+    const folder = name && findPackage(name, [...this.folders, dirname(configFile), ".", BUILT_IN]);
+    return folder ? async () => loadUserPlugin(kind, entryOf(folder)) : undefined;
   }
 
   private unknown(kind: PluginKind, type: string): string {
     const folder = join(BUILT_IN, kind);
     const known = existsSync(folder) ? readdirSync(folder).map((name) => name.split(".")[0]) : [];
-    return `Unknown ${kind} plugin "${type}".${didYouMean(type, known)}`;
+    const name = packageNameOf(type);
+    const install = name ? ` If it is a plugin from npm, install the package ${name}.` : "";
+    return `Unknown ${kind} plugin "${type}".${didYouMean(type, known)}${install}`;
   }
 
   /** Names every missing plugin of a configuration at once. */
@@ -79,13 +124,10 @@ export class Registry {
   async load(kind: PluginKind, element: Element): Promise<Definition> {
     const type = typeOf(element);
     if (!type) throw new ConfigError(`${describeElement(element)} needs the parameter "@type".`, element.position);
-    const file = this.find(kind, type);
-    if (!file) throw new ConfigError(this.unknown(kind, type), typePosition(element));
-    const { default: definition } = await import(pathToFileURL(file).href).catch((error) => {
-      throw new ConfigError(`${file} cannot be loaded: ${messageOf(error)}`, typePosition(element));
+    const load = this.find(kind, type);
+    if (!load) throw new ConfigError(this.unknown(kind, type), typePosition(element));
+    return load().catch((error) => {
+      throw new ConfigError(messageOf(error), typePosition(element));
     });
-    if (definition?.kind !== kind)
-      throw new ConfigError(`the default export of ${file} is no ${kind} plugin`, typePosition(element));
-    return definition;
   }
 }

@@ -1,5 +1,7 @@
 import { ConfigError, codeOf, messageOf } from "../../log/errors.js";
 
+export { importFile } from "./user-module.js";
+
 /** Loads an optional dependency. When it is not installed, the ConfigError names it and what `needs` it. */
 export async function importOptional<Module>(name: string, needs: string): Promise<Module> {
   try {
