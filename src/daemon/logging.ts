@@ -11,7 +11,7 @@ import { compileStrftime } from "../time/strftime.js";
 import { resolveZone } from "../time/zone.js";
 import type { DaemonOptions } from "./options.js";
 
-function logSettings(system: SystemSettings, destination: Destination): LogSettings {
+export function logSettings(system: SystemSettings, destination: Destination): LogSettings {
   const { log } = system;
   const time = compileStrftime(log.time_format, resolveZone(undefined));
   return {

@@ -61,7 +61,7 @@ export function inspect(value: unknown, limit: number, depth = 0): string {
 }
 
 /** Node hides the reason of a failed connection in `errors` or `cause`. */
-function errorText(error: Error): string {
+export function errorText(error: Error): string {
   const inner: unknown = error instanceof AggregateError ? error.errors[0] : error.cause;
   if (!(inner instanceof Error) || error.message.includes(inner.message)) return error.message;
   return error.message ? `${error.message}: ${inner.message}` : inner.message;
