@@ -5,7 +5,9 @@ import { catchSignals, closeStrayInspector } from "../daemon/signals.js";
 // Loading the rest takes a moment, in which a signal must neither end the process nor open Node's debugger.
 catchSignals();
 tuneForStart();
-const { main } = await import("./daemon/main.js");
+const args = process.argv.slice(2);
+const isDaemon = !/^\w[\w-]*$/.test(args[0] ?? "");
+const { main } = await (isDaemon ? import("./daemon/main.js") : import("./commands/main.js"));
 await closeStrayInspector();
-freezeYoungSpace();
-await main(process.argv.slice(2));
+if (isDaemon) freezeYoungSpace();
+await main(args);

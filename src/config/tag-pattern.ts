@@ -2,12 +2,14 @@ import { ConfigError } from "../log/errors.js";
 
 export type TagPattern = (tag: string) => boolean;
 
+export const GLOB_TOKEN = /\\.?|\.?\*\*\.?|./gs;
+
 const literal = (character: string): string => character.replace(/[^\w\u0080-\uffff]/, "\\$&");
 
 function globSource(glob: string): string {
   let source = "";
   let openBraces = 0;
-  for (const [token] of glob.matchAll(/\\.?|\.?\*\*\.?|./gs)) {
+  for (const [token] of glob.matchAll(GLOB_TOKEN)) {
     if (token.includes("**")) {
       // "a.**" takes "a" too, and "a.**.b" takes "a.b".
       source += `${token.startsWith(".") ? "(?![^.])" : ""}${token.endsWith(".") ? "(?:.*\\.|^)" : ".*"}`;
@@ -39,8 +41,10 @@ async function compileOne(text: string): Promise<TagPattern> {
   return (tag) => regexp.test(tag);
 }
 
+export const patternsOf = (argument: string): string[] => (argument.trim() || "**").split(/\s+/);
+
 /** The argument of `<match>` or `<filter>`: globs and /regexps/, separated by spaces. */
 export async function compileTagPattern(argument: string): Promise<TagPattern> {
-  const patterns = await Promise.all((argument.trim() || "**").split(/\s+/).map(compileOne));
+  const patterns = await Promise.all(patternsOf(argument).map(compileOne));
   return (tag) => patterns.some((matches) => matches(tag));
 }

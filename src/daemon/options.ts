@@ -1,5 +1,8 @@
 import type { SystemSettings } from "../config/system.js";
 
+export const DEFAULT_CONFIG = process.env.FLUENT_CONF || "/etc/fluent/fluent.conf";
+export const DEFAULT_PLUGINS = process.env.FLUENT_PLUGIN || "/etc/fluent/plugin";
+
 /** What the command line asks of the daemon. */
 export interface DaemonOptions {
   configPath: string;

@@ -19,6 +19,7 @@ import type { Resources } from "./resources.js";
 
 export const ERROR_LABEL = "@ERROR";
 export const ROOT_LABEL = "@ROOT";
+export const LOG_LABEL = "@FLUENT_LOG";
 const SHOWN_RECORD_BYTES = 2048;
 
 /** How a command that runs a configuration outside the daemon changes it, and learns what went wrong. */
@@ -46,6 +47,7 @@ export interface Environment {
 
 /** What the plugins of one graph share. */
 export interface GraphState extends Environment {
+  readonly root: Element;
   readonly labels: Map<string, Emitter>;
   readonly claims: Map<string, Position>;
   readonly statuses: PluginStatus[];

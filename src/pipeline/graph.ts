@@ -8,7 +8,7 @@ import { ConfigError, describePosition, messageOf } from "../log/errors.js";
 import { LOG_LEVELS } from "../log/logger.js";
 import type { Emitter } from "../plugin/context.js";
 import { PluginBuilder } from "./builder.js";
-import { type Environment, type GraphState, PluginContext, ROOT_LABEL, type Seat } from "./context.js";
+import { type Environment, type GraphState, LOG_LABEL, PluginContext, ROOT_LABEL, type Seat } from "./context.js";
 import { Graph } from "./lifecycle.js";
 import { Registry, typeOf } from "./registry.js";
 import { type FilterStep, Router } from "./router.js";
@@ -16,7 +16,6 @@ import { directivesOf } from "./workers.js";
 
 export type { Environment, Graph };
 
-const LOG_LABEL = "@FLUENT_LOG";
 const ROUTES = ["filter", "match"];
 const TOP_LEVEL = [...ROUTES, "source", "label", "system", "worker"];
 
@@ -58,7 +57,14 @@ function logEmitterOf(routers: Map<string, Router>, { log }: GraphState): Emitte
 export async function buildGraph(root: Element, environment: Environment): Promise<Graph> {
   const { system, log, workerId } = environment;
   const routers = new Map<string, Router>();
-  const state: GraphState = { ...environment, labels: routers, claims: new Map(), statuses: [], reloading: false };
+  const state: GraphState = {
+    ...environment,
+    root,
+    labels: routers,
+    claims: new Map(),
+    statuses: [],
+    reloading: false,
+  };
   const registry = new Registry(environment.pluginFolders);
   const builder = new PluginBuilder(state, registry);
   const directives = directivesOf(root, system.workers).filter(({ workerIds }) => workerIds.includes(workerId));

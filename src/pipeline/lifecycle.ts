@@ -5,6 +5,7 @@ import type { GraphState } from "./context.js";
 import { Deadline, within } from "./deadline.js";
 import type { FilterStep } from "./router.js";
 import { located, type RunningPlugin } from "./running-plugin.js";
+import type { Topology } from "./topology/index.js";
 
 /** Seconds that a buffer which need not be emptied still gets to start deliveries. */
 const COURTESY = 0.5;
@@ -29,6 +30,12 @@ export class Graph {
 
   plugins(): readonly PluginStatus[] {
     return this.state.statuses;
+  }
+
+  /** From then on, `nodeIdOf(plugin.element)` names the node of each of `plugins()`. */
+  async topology(): Promise<Topology> {
+    const { topologyOf } = await import("./topology/index.js");
+    return topologyOf(this.state.root, this.state.system.workers);
   }
 
   /** After a failure, call `stop` to undo what has started. */

@@ -2,7 +2,7 @@ import { dirname } from "node:path";
 import type { Reading } from "../../config/declaration.js";
 import { readDuration, readInteger, readSize } from "../../config/param-types.js";
 import { readRotateAge } from "../../config/system.js";
-import type { DaemonOptions } from "../../daemon/options.js";
+import { type DaemonOptions, DEFAULT_CONFIG, DEFAULT_PLUGINS } from "../../daemon/options.js";
 import { LOG_LEVELS } from "../../log/logger.js";
 import { describeFlags, type Flag, parseFlags } from "./option-parser.js";
 
@@ -11,9 +11,6 @@ export interface Command {
   /** Something to do in place of running a configuration. */
   action?: { readonly name: "help" | "version" | "setup" | "show-plugin"; readonly argument: string };
 }
-
-const DEFAULT_CONFIG = process.env.FLUENT_CONF || "/etc/fluent/fluent.conf";
-const DEFAULT_PLUGINS = process.env.FLUENT_PLUGIN || "/etc/fluent/plugin";
 
 const STRICTLY: Reading = {
   position: { file: "(command line)", line: 1 },
@@ -136,7 +133,19 @@ const FLAGS: readonly Flag<Command>[] = [
   withoutEffect("--enable-size-metrics", ALWAYS_COUNTED),
 ];
 
-export const usage = (): string => ["Usage: fluentd-ts [options]", ...describeFlags(FLAGS)].join("\n");
+export async function usage(): Promise<string> {
+  const { COMMANDS, describeCommands } = await import("../commands/table.js");
+  return [
+    "Usage: fluentd-ts [options]            runs a configuration, as in fluentd-ts -c fluent.conf",
+    "       fluentd-ts COMMAND [options]    each command has its own --help",
+    "",
+    "Commands:",
+    ...describeCommands(COMMANDS),
+    "",
+    "Options:",
+    ...describeFlags(FLAGS),
+  ].join("\n");
+}
 
 export function readCommand(args: readonly string[]): Command {
   const command: Command = {

@@ -27,7 +27,13 @@ function findLong<T>(flags: readonly Flag<T>[], written: string): Flag<T> {
   );
 }
 
-export function parseFlags<T>(flags: readonly Flag<T>[], args: readonly string[], target: T): void {
+/** What is not a flag goes to `operands`; without that list, it is an error. */
+export function parseFlags<T>(
+  flags: readonly Flag<T>[],
+  args: readonly string[],
+  target: T,
+  operands?: string[],
+): void {
   const rest = [...args];
   const use = (flag: Flag<T>, name: string, attached: string | undefined): void => {
     const optional = flag.value?.startsWith("[");
@@ -51,6 +57,8 @@ export function parseFlags<T>(flags: readonly Flag<T>[], args: readonly string[]
       if (!flag) throw new Error(`there is no option -${short}`);
       if (tail && !flag.value) rest.unshift(`-${tail}`);
       use(flag, `-${short}`, flag.value ? tail : undefined);
+    } else if (operands) {
+      operands.push(...(arg === "--" ? rest.splice(0) : [arg]));
     } else if (arg !== "--") {
       throw new Error(`unexpected argument ${JSON.stringify(arg)}; a configuration file is named with -c`);
     }

@@ -1,0 +1,20 @@
+// The subcommands. Each is loaded only when it is called, so a daemon carries none of them.
+import type { Command } from "./command.js";
+
+export interface Entry {
+  /** Its line in `fluentd-ts --help`. */
+  readonly summary: string;
+  load(): Promise<{ default: Command | CommandTable }>;
+}
+
+/** A command with commands of its own, as in `buffer ls`, exports such a table. */
+export type CommandTable = ReadonlyMap<string, Entry>;
+
+export const COMMANDS: CommandTable = new Map<string, Entry>([
+  ["graph", { summary: "draw the pipeline in Mermaid or DOT", load: () => import("./graph.js") }],
+]);
+
+export function describeCommands(table: CommandTable): string[] {
+  const width = Math.max(...Array.from(table.keys(), (name) => name.length));
+  return Array.from(table, ([name, { summary }]) => `  ${name.padEnd(width)}  ${summary}`);
+}

@@ -1,0 +1,94 @@
+// How one worker routes events, worked out from the configuration alone.
+import { ROOT_LABEL } from "../context.js";
+import { type Route, type Rule, RuleTable, ruleOf } from "./rules.js";
+import { isExact, spreadOut } from "./shapes.js";
+import type { Stop } from "./stops.js";
+
+/** A way that some tags of a shape take through a label. */
+export interface Passage extends Route {
+  readonly shape: string;
+}
+
+/** How many parts are tried in place of a `**`, to get past earlier matches such as `*.*`. */
+const TRIED_PARTS = 4;
+
+async function tableOf(stops: readonly Stop[]): Promise<RuleTable> {
+  const rules: Rule[] = [];
+  for (const stop of stops) rules.push(await ruleOf(stop, rules.length));
+  return new RuleTable(rules);
+}
+
+export class Routing {
+  private constructor(
+    readonly sources: readonly Stop[],
+    readonly labels: ReadonlyMap<string, Stop>,
+    /** By label, with `@ROOT`. */
+    readonly tables: ReadonlyMap<string, RuleTable>,
+  ) {}
+
+  static async of(stops: readonly Stop[], workerId: number): Promise<Routing> {
+    const own = stops.filter(({ workerIds }) => workerIds.includes(workerId));
+    const labels = new Map<string, Stop>();
+    const tables = new Map([[ROOT_LABEL, await tableOf(own.filter(({ node }) => node.pattern !== undefined))]]);
+    for (const stop of own) {
+      if (stop.node.kind !== "label" || tables.has(stop.node.label)) continue;
+      labels.set(stop.node.label, stop);
+      tables.set(stop.node.label, await tableOf(stop.inner));
+    }
+    const sources = own.filter(({ node }) => node.kind === "input");
+    return new Routing(sources, labels, tables);
+  }
+
+  /** One for each set of workers that run the same sections. */
+  static async ofAll(stops: readonly Stop[], workers: number): Promise<Routing[]> {
+    const groups = [...new Set(stops.map(({ workerIds }) => workerIds))];
+    const routings = new Map<string, Routing>();
+    for (let id = 0; id < workers; id++) {
+      const key = groups.map((ids) => ids.includes(id)).join();
+      if (!routings.has(key)) routings.set(key, await Routing.of(stops, id));
+    }
+    return [...routings.values()];
+  }
+
+  /** The ways of a shape through a label: at least one to each filter and match that its tags can reach. */
+  passages(label: string, shape: string): Passage[] {
+    const table = this.tables.get(label);
+    if (!table) return [];
+    const usual = { ...table.route(shape), shape };
+    if (isExact(shape)) return [usual];
+    const found = new Map([[shape, usual]]);
+    const narrow = (wide: string, wanted: (rule: Rule) => boolean): void => {
+      for (const [rule, common] of table.touching(wide)) {
+        const passage = wanted(rule) ? passageTo(rule, common, table) : undefined;
+        if (passage) found.set(passage.shape, passage);
+        else if (rule.opaque && wanted(rule) && !table.shadowing(rule)) guesses.push(guess(rule, usual));
+      }
+    };
+    const guesses: Passage[] = [];
+    narrow(shape, () => true);
+    // What a filter singles out may go on to a match that singles out something else.
+    for (const passage of [...found.values()]) {
+      if (passage !== usual && passage.filters.some((filter) => !usual.filters.includes(filter)))
+        narrow(passage.shape, ({ isMatch, opaque }) => isMatch && !opaque);
+    }
+    return [...found.values(), ...guesses];
+  }
+}
+
+function passageTo(rule: Rule, shapes: readonly string[], table: RuleTable): Passage | undefined {
+  for (const parts of [1, TRIED_PARTS]) {
+    for (const shape of shapes.flatMap((common) => spreadOut(common, parts) ?? [])) {
+      const route = table.route(shape);
+      if (route.match === rule || route.filters.includes(rule)) return { ...route, shape };
+    }
+  }
+  return undefined;
+}
+
+/** The way to a regexp, which may take any tag of a shape. */
+function guess(rule: Rule, { filters, match, shape }: Passage): Passage {
+  const before = filters.filter(({ order }) => order < rule.order);
+  if (rule.isMatch) return { filters: before, match: rule, shape };
+  const after = filters.filter(({ order }) => order > rule.order);
+  return { filters: [...before, rule, ...after], match: match && match.order > rule.order ? match : undefined, shape };
+}

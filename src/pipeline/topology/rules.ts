@@ -1,0 +1,138 @@
+// The filters and matches of one label, indexed so that questions about 10,000 of them stay quick.
+import { compileTagPattern, patternsOf, type TagPattern } from "../../config/tag-pattern.js";
+import { ANY, isExact, overlap, shapesOfGlob, spreadOut, WILDCARDS } from "./shapes.js";
+import type { Stop } from "./stops.js";
+
+export interface Rule {
+  readonly stop: Stop;
+  readonly order: number;
+  readonly isMatch: boolean;
+  readonly shapes: readonly string[];
+  /** Set when it also has a pattern without shapes, such as a regexp, which only an exact tag can be tried on. */
+  readonly opaque: boolean;
+  readonly matches: TagPattern;
+  /** Like `matches`, without the opaque patterns. */
+  readonly covers: TagPattern;
+}
+
+export interface Route {
+  readonly filters: readonly Rule[];
+  readonly match: Rule | undefined;
+}
+
+const never: TagPattern = () => false;
+
+/** A pattern that does not compile matches nothing here; building the graph reports it. */
+export async function ruleOf(stop: Stop, order: number): Promise<Rule> {
+  const { argument, name } = stop.element;
+  const patterns = patternsOf(argument).map((text) => ({ text, shapes: shapesOfGlob(text) }));
+  const globs = patterns.filter(({ shapes }) => shapes).map(({ text }) => text);
+  const opaque = globs.length < patterns.length;
+  const matches = await compileTagPattern(argument).catch(() => never);
+  const covers = !opaque ? matches : globs.length > 0 ? await compileTagPattern(globs.join(" ")) : never;
+  const shapes = patterns.flatMap(({ shapes }) => shapes ?? []);
+  return { stop, order, isMatch: name === "match", shapes, opaque, matches, covers };
+}
+
+function addTo<K, V>(map: Map<K, V[]>, key: K, value: V): void {
+  const list = map.get(key);
+  if (!list) map.set(key, [value]);
+  else if (list.at(-1) !== value) list.push(value);
+}
+
+const inOrder = (lists: (readonly Rule[])[]): Rule[] => [...new Set(lists.flat())].sort((a, b) => a.order - b.order);
+
+/** The text before a shape's first wildcard. */
+const headOf = (shape: string): string => shape.split(WILDCARDS, 1)[0];
+
+export class RuleTable {
+  /** Each shape is filed under the rarest run of text in it, which a tag must hold to match. */
+  private readonly byText = new Map<string, Rule[]>();
+  private readonly textLengths: number[];
+  private readonly byHead = new Map<string, Rule[]>();
+  private readonly heads: string[];
+  private readonly opaque: Rule[];
+  /** With more parts than this in place of a `**`, a tag meets no other rule. */
+  private readonly mostParts: number;
+
+  constructor(readonly rules: readonly Rule[]) {
+    const uses = new Map<string, number>();
+    let mostParts = 1;
+    for (const shape of rules.flatMap(({ shapes }) => shapes)) {
+      for (const text of shape.split(WILDCARDS)) uses.set(text, (uses.get(text) ?? 0) + 1);
+      mostParts = Math.max(mostParts, shape.split(".").length + 1);
+    }
+    uses.set("", Infinity);
+    const rarer = (a: string, b: string): string => ((uses.get(b) ?? 0) < (uses.get(a) ?? 0) ? b : a);
+    for (const rule of rules) {
+      for (const shape of rule.shapes) {
+        addTo(this.byText, shape.split(WILDCARDS).reduce(rarer), rule);
+        addTo(this.byHead, headOf(shape), rule);
+      }
+    }
+    this.textLengths = [...new Set(Array.from(this.byText.keys(), (text) => text.length))];
+    this.heads = [...this.byHead.keys()].sort();
+    this.opaque = rules.filter(({ opaque }) => opaque);
+    this.mostParts = mostParts;
+  }
+
+  /** The route of a tag. For a shape, that of its tags which no pattern singles out. */
+  route(shape: string): Route {
+    const exact = isExact(shape);
+    const lists = new Set(exact ? [this.opaque] : []);
+    for (const length of this.textLengths) {
+      for (let at = 0; at + length <= shape.length; at++) {
+        const list = this.byText.get(shape.slice(at, at + length));
+        if (list) lists.add(list);
+      }
+    }
+    const met: Rule[] = [];
+    let match: Rule | undefined;
+    for (const list of lists) {
+      for (const rule of list) {
+        if (match && rule.order >= match.order) break;
+        if (!(exact ? rule.matches : rule.covers)(shape)) continue;
+        if (rule.isMatch) match = rule;
+        else met.push(rule);
+      }
+    }
+    return { filters: inOrder([met]).filter(({ order }) => order < (match?.order ?? Infinity)), match };
+  }
+
+  /** The rules that some tag of a shape may meet, whatever stands before them, with shapes of such tags. */
+  *touching(shape: string): Generator<[rule: Rule, common: string[]]> {
+    const head = headOf(shape);
+    const exact = head === shape;
+    const heads = Array.from({ length: head.length }, (_, length) => head.slice(0, length));
+    for (let at = this.firstHeadFrom(head); this.heads[at]?.startsWith(head); at++) heads.push(this.heads[at]);
+    for (const rule of inOrder([this.opaque, ...heads.map((text) => this.byHead.get(text) ?? [])])) {
+      const common = exact ? [shape].filter(rule.matches) : rule.shapes.flatMap((own) => overlap(shape, own));
+      if (common.length > 0 || (rule.opaque && !exact)) yield [rule, common];
+    }
+  }
+
+  private firstHeadFrom(head: string): number {
+    let [low, high] = [0, this.heads.length];
+    while (low < high) {
+      const middle = (low + high) >> 1;
+      if (this.heads[middle] < head) low = middle + 1;
+      else high = middle;
+    }
+    return low;
+  }
+
+  /** The earlier matches that together take every tag of `rule`. Undefined when one gets through, or may. */
+  shadowing(rule: Rule): Rule[] | undefined {
+    const takers = new Set<Rule>();
+    for (const shape of rule.opaque ? [ANY] : rule.shapes) {
+      const first = this.route(shape).match;
+      if (!first || first.order >= rule.order) return undefined;
+      for (const tag of spreadOut(shape, this.mostParts) ?? [undefined]) {
+        const taker = tag === undefined ? undefined : this.route(tag).match;
+        if (!taker || taker.order >= rule.order) return undefined;
+        takers.add(taker);
+      }
+    }
+    return takers.size > 0 ? inOrder([[...takers]]) : undefined;
+  }
+}
