@@ -6,6 +6,8 @@ import { commandExtract, inputParse } from "../common/exec/sections.js";
 /** Encodings whose bytes are used as they are. */
 const UNCHANGED = /^(utf-?8|ascii-8bit|binary|(us-)?ascii|locale|external|filesystem)$/i;
 
+const LINE_END = Buffer.from("\n");
+
 type Decoder = (bytes: Buffer) => Buffer;
 
 /** Returns what makes the decoder for one run of the command. */
@@ -76,6 +78,17 @@ export default defineInput({
     return {
       start: () => (params.run_interval ? context.every(params.run_interval, runUnlessBusy) : runUnlessBusy()),
       stop: () => running,
+      sample() {
+        const output = newOutput();
+        const decode = newDecoder();
+        return {
+          take(line) {
+            void output.data(Buffer.concat([typeof line === "string" ? Buffer.from(line) : decode(line), LINE_END]));
+            return false;
+          },
+          end: () => void output.end({ killed: false }),
+        };
+      },
     };
   },
 });

@@ -56,7 +56,7 @@ export default defineInput({
   create(params, context) {
     const { bind, port, transport, security: allowed, send_keepalive_packet: keepalivePackets } = params;
     const hostKey = params.source_hostname_key ?? params.source_host_key;
-    readConnections(
+    const sample = readConnections(
       context,
       { bind, port, transport, keepalivePackets, resolveHostname: hostKey !== undefined },
       {
@@ -69,6 +69,6 @@ export default defineInput({
           allowed?.some((list) => list.check(address, isIP(address) === 6 ? "ipv6" : "ipv4")) ?? true,
       },
     );
-    return { start: () => context.log.info("listening tcp socket", { bind, port }) };
+    return { sample, start: () => context.log.info("listening tcp socket", { bind, port }) };
   },
 });

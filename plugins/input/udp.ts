@@ -35,7 +35,7 @@ export default defineInput({
     const { bind, port } = params;
     const hostKey = params.source_hostname_key ?? params.source_host_key;
     const receiveBufferSize = params.transport.receiveBufferSize ?? params.receive_buffer_size;
-    readDatagrams(
+    const sample = readDatagrams(
       context,
       { bind, port, transport: { receiveBufferSize } },
       {
@@ -46,6 +46,6 @@ export default defineInput({
         fieldsFor: (peer) => senderFields(params.source_address_key, hostKey, peer),
       },
     );
-    return { start: () => context.log.info("listening udp socket", { bind, port }) };
+    return { sample, start: () => context.log.info("listening udp socket", { bind, port }) };
   },
 });

@@ -64,9 +64,14 @@ export class PluginBuilder {
     };
   }
 
+  private async load(kind: PluginKind, element: Element): Promise<Definition> {
+    const definition = await this.registry.load(kind, element);
+    return this.graph.trial?.standIn?.(definition, element) ?? definition;
+  }
+
   private async prepare(kind: PluginKind, element: Element, seat: Seat, place: string): Promise<Prepared> {
     const { graph } = this;
-    const definition = await this.registry.load(kind, element);
+    const definition = await this.load(kind, element);
     const { buffer } = definition as OutputDefinition;
     definition.rewrite?.(element);
     rewriteLegacy(element, { params: definition.params, buffer }, this.warn);
@@ -113,7 +118,7 @@ export class PluginBuilder {
   readonly nested: Nesting = async (kind, element, place, owner) => {
     if (kind === "output") return this.store(element, place, owner);
     if (kind === "parser") expandInlineRegexp(element);
-    const definition = await this.registry.load(kind, element);
+    const definition = await this.load(kind, element);
     const context = owner.nested({ type: definition.type, element, place });
     const scope = this.scope(place, context);
     if (!definition.passesParamsOn) reportUnknown(element, [nestedParams, definition.params], scope);

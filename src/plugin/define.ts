@@ -32,7 +32,18 @@ export interface FilterTransit extends Transit {
   readonly onward: Emitter;
 }
 
-export type Input = Lifecycle;
+/** Lines that `fluentd-ts test` and `parse` give an input that has not started. It emits their events as usual. */
+export interface Sample {
+  /** Takes a line without its end: bytes as they would arrive, or decoded text. True while lines are held back. */
+  take(line: Buffer | string): boolean;
+  /** Emits what is held back. */
+  end(): void;
+}
+
+export interface Input extends Lifecycle {
+  /** `path` is the file that the lines stand for, if the user named one. */
+  sample?(path: string | undefined): Sample;
+}
 
 export interface Filter extends Lifecycle {
   /** Returns the events that go on. Batches of a tag stay in order even when it returns a promise. */

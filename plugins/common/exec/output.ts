@@ -21,7 +21,7 @@ export const outputParams = {
 /** The promises tell when to read on. */
 export interface CommandOutput {
   data(bytes: Buffer): Promise<void> | undefined;
-  end(exit: Exit): Promise<void> | undefined;
+  end(exit: Pick<Exit, "killed">): Promise<void> | undefined;
 }
 
 /** Returns what makes the reader for one run of the command. */

@@ -1,7 +1,7 @@
-import { BatchBuilder, type Context, LimitError, type Parser } from "fluentd-ts/plugin";
+import { BatchBuilder, type Context, LimitError, type Parser, type Sample } from "fluentd-ts/plugin";
 import type { Extractor } from "fluentd-ts/plugin/fields";
 import { ParsedEvents } from "../formats/parsed-events.js";
-import { Outlet, sampleOf } from "./outlet.js";
+import { dropOversize, type Limit, Outlet, sampleOf } from "./outlet.js";
 
 /** Makes events of the messages that a socket or a command delivers. */
 export interface MessageReader {
@@ -24,6 +24,18 @@ export function dropUnparsed(outlet: Outlet, error: unknown, bytes: Buffer, star
   if (error === undefined) outlet.drop("unmatched", "pattern not matched", fields);
   else outlet.drop(error instanceof LimitError ? error.limit : "parse_error", "failed to parse a message", fields);
 }
+
+/** Takes each line as one message. */
+export const messageSample = (reader: MessageReader, limit: Limit, added?: Buffer): Sample => ({
+  take(line) {
+    const bytes = Buffer.from(line);
+    if (bytes.length > limit[1]) dropOversize(reader.outlet, limit)?.(bytes, 0, bytes.length);
+    else reader.read(bytes, 0, bytes.length, added);
+    void reader.outlet.flush();
+    return false;
+  },
+  end() {},
+});
 
 /** Reads messages with `<parse>` and `<extract>`. */
 export class ParsingReader implements MessageReader {

@@ -1,5 +1,5 @@
 // Feeds a reader from TCP connections or from datagrams.
-import { type Context, ParseError } from "fluentd-ts/plugin";
+import { type Context, ParseError, type Sample } from "fluentd-ts/plugin";
 import { Framer, type FrameSink, type Framing } from "fluentd-ts/plugin/framing";
 import {
   type Connection,
@@ -12,7 +12,7 @@ import {
 } from "fluentd-ts/plugin/net";
 import { withoutLineEnd } from "../formats/lines.js";
 import type { Peer } from "./listening.js";
-import type { MessageReader } from "./messages.js";
+import { type MessageReader, messageSample } from "./messages.js";
 import { dropOversize, dropUnfinished, type Limit } from "./outlet.js";
 import { Share } from "./shares.js";
 
@@ -34,7 +34,10 @@ interface StreamSession extends Session {
   readonly share: Share;
 }
 
-export function readConnections(context: Context, options: ConnectionOptions, feed: StreamFeed): void {
+const SAMPLE_PEER: Peer = { address: "127.0.0.1", host: "localhost" };
+
+/** Returns the input's `sample`. */
+export function readConnections(context: Context, options: ConnectionOptions, feed: StreamFeed): () => Sample {
   const { reader, framing, limit } = feed;
   const { outlet } = reader;
   const oversize = dropOversize(outlet, limit);
@@ -78,6 +81,7 @@ export function readConnections(context: Context, options: ConnectionOptions, fe
       },
     };
   });
+  return () => messageSample(reader, limit, feed.fieldsFor(SAMPLE_PEER));
 }
 
 interface DatagramFeed extends Feed {
@@ -91,7 +95,8 @@ const BACKLOG_LIMIT = 32 << 20;
 /** What a waiting datagram or batch takes beside its bytes. */
 const BOOKKEEPING = 1024;
 
-export function readDatagrams(context: Context, options: DatagramOptions, feed: DatagramFeed): void {
+/** Returns the input's `sample`. */
+export function readDatagrams(context: Context, options: DatagramOptions, feed: DatagramFeed): () => Sample {
   const { reader } = feed;
   const { outlet } = reader;
   const [limitName, limit] = feed.limit;
@@ -138,5 +143,13 @@ export function readDatagrams(context: Context, options: DatagramOptions, feed: 
   context.onStop(async () => {
     await Promise.all(lookups);
     void flush();
+  });
+  return () => ({
+    take(line) {
+      take(Buffer.from(line), SAMPLE_PEER);
+      void flush();
+      return false;
+    },
+    end() {},
   });
 }

@@ -6,6 +6,7 @@ import {
   defineInput,
   oneOf,
   parserSection,
+  type Sample,
   size,
   string,
   type Values,
@@ -108,19 +109,24 @@ export default defineInput({
       reader: new SyslogReader(settings, parsesPriority(context), context),
       fieldsFor: (peer: Peer) => senderFields(addressKey, hostKey, peer),
     };
+    let sample: () => Sample;
     if (protocol === "udp") {
       const limit = ["message_length_limit", settings.message_length_limit] as const;
-      readDatagrams(context, { bind, port, transport }, { ...feed, limit, resolveHostname, removeNewline: true });
+      sample = readDatagrams(
+        context,
+        { bind, port, transport },
+        { ...feed, limit, resolveHostname, removeNewline: true },
+      );
     } else {
       const framing = settings.frame_type === "octet_count" ? "octet_count" : { delimiter: settings.delimiter };
       const options = { bind, port, transport, keepalivePackets, resolveHostname };
-      readConnections(context, options, {
+      sample = readConnections(context, options, {
         ...feed,
         framing,
         limit: ["frame_length_limit", settings.frame_length_limit],
         total: settings.total_buffered_size,
       });
     }
-    return { start: () => context.log.info(`listening syslog socket on ${bind}:${port} with ${protocol}`) };
+    return { sample, start: () => context.log.info(`listening syslog socket on ${bind}:${port} with ${protocol}`) };
   },
 });
