@@ -3,6 +3,7 @@ import type { Emitter, PluginStatus } from "../plugin/context.js";
 import type { PluginBuilder } from "./builder.js";
 import type { GraphState } from "./context.js";
 import { Deadline, within } from "./deadline.js";
+import type { BufferedOutput } from "./outputs.js";
 import type { FilterStep } from "./router.js";
 import { located, type RunningPlugin } from "./running-plugin.js";
 import type { Topology } from "./topology/index.js";
@@ -26,6 +27,10 @@ export class Graph {
 
   private get buffers(): ChunkBuffer[] {
     return this.parts.buffered.flatMap(({ buffer }) => buffer ?? []);
+  }
+
+  get bufferedOutputs(): readonly BufferedOutput[] {
+    return this.parts.buffered;
   }
 
   plugins(): readonly PluginStatus[] {

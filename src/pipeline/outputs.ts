@@ -46,6 +46,7 @@ export class DirectOutput implements OutputStep {
       hold.fail(error);
     };
     context.count("emit_count");
+    context.countIntake(batch);
     try {
       const result = this.output.process?.(batch, transit);
       if (result instanceof Promise) result.then(done, failed);
@@ -94,6 +95,7 @@ export class BufferedOutput implements OutputStep {
     const transit = new BatchTransit(context);
     const { receipt } = transit;
     context.count("emit_count");
+    context.countIntake(batch);
     const { layout } = this.parts.config;
     let pieces = this.divider.divide(batch, (event, error) => transit.reject(event, error));
     if (layout?.single)

@@ -105,6 +105,7 @@ export class Router implements Emitter {
     };
     const failed = (error: unknown): void => hold.follow(context.emitError(batch, error));
     let result: Batch | Promise<Batch>;
+    context.countIntake(batch);
     try {
       result = filter.filter(batch, transit);
     } catch (error) {
@@ -126,6 +127,7 @@ export class Router implements Emitter {
 
   private deliver({ output }: Route, batch: Batch): Receipt {
     if (!output) {
+      this.context.countIntake(batch);
       this.context.drop(batch.count, "no_match", "no patterns matched", { tag: batch.tag });
       return SETTLED_RECEIPT;
     }
