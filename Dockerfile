@@ -24,6 +24,7 @@ RUN apt-get update \
 COPY --from=build /build/node_modules /opt/fluentd-ts/node_modules
 COPY --from=build /build/dist /opt/fluentd-ts/dist
 COPY package.json /opt/fluentd-ts/
+COPY templates /opt/fluentd-ts/templates
 COPY conf/fluent.conf /opt/fluentd-ts/conf/
 COPY --chown=999:999 conf/image /fluentd/etc
 COPY deploy/image/entrypoint.sh /fluentd/

@@ -12,6 +12,8 @@ import { parseV1 } from "./syntax-v1.js";
 
 export interface LoadOptions {
   readonly path?: string;
+  /** The configuration itself, in place of a file. */
+  readonly text?: string;
   /** `--inline-config`: text that follows the file, in which `\n` stands for a line break. */
   readonly inline?: string;
   /** `--conf-encoding`. A byte-order mark overrides it. */
@@ -58,6 +60,8 @@ export async function loadConfig(options: LoadOptions): Promise<Element> {
   }
   if (file !== undefined)
     await filesFor(root, options).read(file, undefined, (source) => parse(source, type, root, options));
+  if (options.text !== undefined)
+    await parse({ file: INLINE, folder: ".", text: cleanText(options.text) }, type, root, options);
   if (inline !== undefined) {
     const text = cleanText(inline.replaceAll("\\n", "\n"));
     await parse({ file: INLINE, folder: path.dirname(file ?? "."), text }, "conf", root, options);

@@ -65,7 +65,10 @@ export async function buildGraph(root: Element, environment: Environment): Promi
     statuses: [],
     reloading: false,
   };
-  const registry = new Registry(environment.pluginFolders);
+  const registry = new Registry(environment.pluginFolders, {
+    configFile: root.position.file,
+    given: environment.plugins,
+  });
   const builder = new PluginBuilder(state, registry);
   const directives = directivesOf(root, system.workers).filter(({ workerIds }) => workerIds.includes(workerId));
   registry.refuseMissing(root);

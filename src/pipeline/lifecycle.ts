@@ -37,6 +37,10 @@ export class Graph {
     return this.state.statuses;
   }
 
+  label(name: string): Emitter | undefined {
+    return this.state.labels.get(name);
+  }
+
   /** From then on, `nodeIdOf(plugin.element)` names the node of each of `plugins()`. */
   async topology(): Promise<Topology> {
     const { topologyOf } = await import("./topology/index.js");
@@ -126,7 +130,7 @@ export class Graph {
   }
 
   /** One buffer may feed another, so this holds only when all are idle at once. */
-  private async drained(): Promise<void> {
+  async drained(): Promise<void> {
     const { buffers } = this;
     do await Promise.all(buffers.map((buffer) => buffer.flusher.whenIdle()));
     while (!this.idle);

@@ -2,6 +2,7 @@
 // collection. A young collection frees them at a fraction of that cost.
 import { getHeapStatistics, setFlagsFromString } from "node:v8";
 import { runInNewContext } from "node:vm";
+import { host } from "../plugin/host.js";
 
 const BYTES_BETWEEN_LOOKS = 512 << 10;
 const YOUNG_GROWTH = 4 << 20;
@@ -51,5 +52,5 @@ export function noteTraffic(bytes: number): void {
   unseen += bytes;
   if (unseen < BYTES_BETWEEN_LOOKS) return;
   unseen = 0;
-  setImmediate(look);
+  if (!host.embedded) setImmediate(look);
 }

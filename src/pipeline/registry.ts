@@ -34,6 +34,17 @@ export const typeOf = (element: Element): string | undefined =>
 const typePosition = (element: Element): Position =>
   (element.attributes.get("@type") ?? element.attributes.get("type") ?? element).position;
 
+function fileOf(kind: PluginKind, type: string, folders: readonly string[]): string | undefined {
+  if (!/^[\w-]+$/.test(type)) return undefined;
+  const names = [join(kind, type), join(kind, type, "index"), `${PREFIXES[kind] ?? kind}_${type}`];
+  const files = folders.flatMap((folder) =>
+    names.flatMap((name) => ENDINGS.map((ending) => resolve(folder, name + ending))),
+  );
+  return files.find((file) => existsSync(file));
+}
+
+export const isBuiltIn = (kind: PluginKind, type: string): boolean => fileOf(kind, type, [BUILT_IN]) !== undefined;
+
 export interface PluginSources {
   /** Packages are looked for beside it. */
   readonly configFile?: string;
@@ -70,22 +81,13 @@ export class Registry {
     private readonly sources: PluginSources = {},
   ) {}
 
-  private fileOf(kind: PluginKind, type: string, folders: readonly string[]): string | undefined {
-    if (!/^[\w-]+$/.test(type)) return undefined;
-    const names = [join(kind, type), join(kind, type, "index"), `${PREFIXES[kind] ?? kind}_${type}`];
-    const files = folders.flatMap((folder) =>
-      names.flatMap((name) => ENDINGS.map((ending) => resolve(folder, name + ending))),
-    );
-    return files.find((file) => existsSync(file));
-  }
-
   private find(kind: PluginKind, type: string): Loader | undefined {
     const { given = [], configFile = "." } = this.sources;
     const definition = given.find((candidate) => candidate.kind === kind && candidate.type === type);
     if (definition) return async () => definition;
-    const own = this.fileOf(kind, type, this.folders);
+    const own = fileOf(kind, type, this.folders);
     if (own) return () => loadUserPlugin(kind, own);
-    const builtIn = this.fileOf(kind, type, [BUILT_IN]);
+    const builtIn = fileOf(kind, type, [BUILT_IN]);
     if (builtIn) return () => loadBuiltIn(builtIn);
     const name = packageNameOf(type);
     const folder = name && findPackage(name, [...this.folders, dirname(configFile), ".", BUILT_IN]);

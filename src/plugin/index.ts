@@ -1,4 +1,5 @@
 // The public plugin API. Heavier helpers have entry points of their own, `fluentd-ts/plugin/<name>`.
+/// <reference types="node" preserve="true" />
 export type { Chunk, Chunking, ChunkKey, Compression, Template, TemplateOptions } from "../buffer/chunk.js";
 export {
   type Declarations,

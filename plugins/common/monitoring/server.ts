@@ -30,7 +30,7 @@ const probeAnswer = (problems: readonly string[]): HttpAnswer =>
 
 function probes({ stall_timeout }: ServerSettings, context: Context): Record<string, HttpRoute["handle"]> {
   const watch = new ProgressWatch(context.system.workers, stall_timeout);
-  const look = async (): Promise<Verdict> => watch.judge(await pluginsOfWorkers(), performance.now() / 1000);
+  const look = async (): Promise<Verdict> => watch.judge(await pluginsOfWorkers(context), performance.now() / 1000);
   context.onStart(() =>
     context.every(stall_timeout / LOOKS_PER_TIMEOUT, async () => {
       for (const cause of (await look()).wedged) context.log.error("the pipeline makes no progress", { cause });

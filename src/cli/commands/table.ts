@@ -12,6 +12,7 @@ export type CommandTable = ReadonlyMap<string, Entry>;
 
 export const COMMANDS: CommandTable = new Map<string, Entry>([
   ["graph", { summary: "draw the pipeline in Mermaid or DOT", load: () => import("./graph.js") }],
+  ["new", { summary: "write a plugin package with a test", load: () => import("./new.js") }],
 ]);
 
 export function describeCommands(table: CommandTable): string[] {

@@ -2,6 +2,7 @@
 import { createRequire } from "node:module";
 import { setFlagsFromString } from "node:v8";
 import type { Pool } from "undici";
+import { host } from "../host.js";
 
 const require = createRequire(import.meta.url);
 
@@ -21,7 +22,7 @@ let parserCompiled = false;
  * and gains nothing on short answers, so it is compiled for the baseline tier alone. Other modules still tier up.
  */
 export function handOverSocket(handOver: () => void): void {
-  if (parserCompiled) {
+  if (parserCompiled || host.embedded) {
     handOver();
     return;
   }

@@ -1,6 +1,6 @@
 // Lets a plugin see beyond its own worker. A worker that is down or does not answer in time is left out.
 import type { Context, PluginKind } from "../context.js";
-import { answerers, exchange, PLUGINS_TOPIC, type WorkerAnswer } from "./exchange.js";
+import { answerers, exchange, PLUGINS_TOPIC, snapshotOf, type WorkerAnswer } from "./exchange.js";
 
 export type { WorkerAnswer };
 
@@ -24,5 +24,11 @@ export function answerWorkers(context: Context, topic: string, answer: () => unk
 export const askWorkers = <T>(topic: string): Promise<WorkerAnswer<T>[]> =>
   exchange.ask(topic) as Promise<WorkerAnswer<T>[]>;
 
-/** The plugins of every worker, also of those that do not run the asking plugin. */
-export const pluginsOfWorkers = (): Promise<WorkerAnswer<PluginSnapshot[]>[]> => askWorkers(PLUGINS_TOPIC);
+/**
+ * The plugins of every worker, also of those that do not run the asking plugin. A program may embed several
+ * pipelines, and `context` says whose plugins are meant.
+ */
+export async function pluginsOfWorkers(context?: Context): Promise<WorkerAnswer<PluginSnapshot[]>[]> {
+  if (!context || answerers.has(PLUGINS_TOPIC)) return askWorkers(PLUGINS_TOPIC);
+  return [{ workerId: context.workerId, answer: context.plugins().map(snapshotOf) }];
+}
