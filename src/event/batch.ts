@@ -1,3 +1,4 @@
+import { readAhead } from "./codec/kernels.js";
 import { readNumber, readValue } from "./codec/read.js";
 import { isNumber, skipValue } from "./codec/scan.js";
 import { viewOf } from "./codec/view.js";
@@ -20,6 +21,7 @@ export class Batch {
 
   /** Use as `for (const event = batch.cursor(); event.next(); )`. */
   cursor(): EventCursor {
+    readAhead(this.bytes);
     return new EventCursor(this.tag, this.bytes);
   }
 }

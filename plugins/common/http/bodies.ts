@@ -12,6 +12,7 @@ import {
   nestingError,
   ParseError,
   type Parser,
+  readAhead,
   skipJsonSpace,
   TOO_DEEP,
 } from "fluentd-ts/plugin";
@@ -40,6 +41,7 @@ export abstract class BodyReader {
    * and once `into` holds `enough` bytes. With `last`, nothing follows this piece.
    */
   read(bytes: Buffer, last: boolean, enough = Infinity): number {
+    readAhead(bytes);
     const used = this.readPiece(bytes, last, enough);
     this.into.cancel();
     this.offset += used;

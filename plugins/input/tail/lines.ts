@@ -1,7 +1,7 @@
 // Cuts what was read into lines, in the file's own encoding.
 import { isUtf8 } from "node:buffer";
 import fs from "node:fs";
-import { type Context, Writer } from "fluentd-ts/plugin";
+import { type Context, readAhead, Writer } from "fluentd-ts/plugin";
 import type { Assembler } from "./assemblers.js";
 import type { Complaints } from "./complaints.js";
 import { type Encoding, encodingOf } from "./encodings.js";
@@ -43,6 +43,7 @@ export class LineCutter {
     const length = size - (size % newline.length);
     // Ends each search here, and not somewhere in what an earlier read left behind.
     bytes[length] = 10;
+    readAhead(bytes);
     let lines = 0;
     let at = 0;
     if (leftover.lineStart < offset) {

@@ -1,4 +1,5 @@
 import { type Encodable, Extension, WholeFloat } from "../value.js";
+import type { Workspace } from "./kernels.js";
 import { encodeText } from "./utf8.js";
 import { spanOf, viewOf } from "./view.js";
 
@@ -17,25 +18,36 @@ export class Writer {
   view: DataView = NO_VIEW;
   length = 0;
   capacity = 0;
+  /** @internal The memory of a kernel, which can write there directly. */
+  home: Workspace | undefined;
+  /** @internal */
+  conversions = 0;
 
   reserve(extra: number): void {
     if (this.length + extra > this.capacity) this.grow(this.length + extra);
   }
 
   private grow(needed: number): void {
-    const larger = Buffer.allocUnsafeSlow(Math.max(needed, this.capacity * 2, 1024));
-    this.bytes.copy(larger, 0, 0, this.length);
-    this.bytes = larger;
-    this.view = new DataView(larger.buffer);
-    this.capacity = larger.length;
+    this.moveTo(Buffer.allocUnsafeSlow(Math.max(needed, this.capacity * 2, 1024)));
+  }
+
+  private moveTo(bytes: Buffer): void {
+    this.bytes.copy(bytes, 0, 0, this.length);
+    this.bytes = bytes;
+    this.view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+    this.capacity = bytes.length;
+  }
+
+  /** @internal A writer that outgrows its home returns there when it is cleared. */
+  settleIn(home: Workspace): void {
+    this.home = home;
+    if (this.length <= home.output.length) this.moveTo(home.output);
   }
 
   clear(): void {
     this.length = 0;
-    if (this.capacity <= KEPT_CAPACITY) return;
-    this.bytes = NOTHING;
-    this.view = NO_VIEW;
-    this.capacity = 0;
+    const { home } = this;
+    if (home ? this.bytes !== home.output : this.capacity > KEPT_CAPACITY) this.moveTo(home?.output ?? NOTHING);
   }
 
   /** A copy of what was written. The writer is empty afterwards. */

@@ -1,3 +1,3 @@
-export { DEEPEST, INPUT, OUTPUT, UNFINISHED, WINDOW, WRITTEN } from "./memory";
+export { DEEPEST, firstFreeByte, UNFINISHED, WRITTEN } from "./memory";
 export { toJson } from "./to-json";
 export { toPack } from "./to-pack";

@@ -1,3 +1,4 @@
+import { readAhead } from "../../event/codec/kernels.js";
 import { Writer } from "../../event/codec/writer.js";
 import { type Framing, type Scanner, scannerFor } from "./scanners.js";
 
@@ -38,8 +39,11 @@ export class Framer {
   }
 
   /** Throws ParseError when the stream cannot be followed any further. */
-  push(bytes: Buffer, sink: FrameSink): void {
+  push(piece: Buffer, sink: FrameSink): void {
+    // A view of its own, since the caller may fill `piece` anew.
+    const bytes = piece.subarray();
     const { scanner } = this;
+    readAhead(bytes);
     for (let start = 0; start < bytes.length; ) {
       if (!this.inFrame) start = scanner.findStart(bytes, start);
       if (start === bytes.length) return;
