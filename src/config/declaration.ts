@@ -1,6 +1,8 @@
 // How plugins declare parameters. Types, defaults, errors, masking and the reference docs come from this.
+
 import type { Position } from "../log/errors.js";
 import type { Element } from "./element.js";
+import type { RemarkCode } from "./faults.js";
 
 /** What reading an element needs from its surroundings. */
 export interface Scope {
@@ -8,7 +10,8 @@ export interface Scope {
   readonly place: string;
   /** `--strict-config-value`: a value that is only partly a number or a boolean is an error. */
   readonly strict: boolean;
-  warn(position: Position, message: string): void;
+  /** `code` is the name under which `fluentd-ts check` lists the warning. */
+  warn(position: Position, message: string, code?: RemarkCode): void;
   /** Builds the plugin that a section such as `<parse>` names. */
   nest(kind: string, element: Element, place: string): Promise<unknown>;
 }

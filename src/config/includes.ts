@@ -3,7 +3,7 @@ import { isUtf8 } from "node:buffer";
 import { readFile, realpath, stat } from "node:fs/promises";
 import path from "node:path";
 import { ConfigError, codeOf, messageOf, type Position } from "../log/errors.js";
-import { type Loading, MAX_DEPTH } from "./loading.js";
+import { type Loading, MAX_DEPTH, survive } from "./loading.js";
 import { maskUrls } from "./secrets.js";
 import { decode, type Source } from "./source.js";
 
@@ -68,11 +68,19 @@ export class ConfigFiles {
 
   constructor(
     private readonly encoding: string | undefined,
-    private readonly warn: Loading["warn"],
+    private readonly loading: Pick<Loading, "warn" | "recovery">,
   ) {}
 
   /** `position` is that of the include, and absent for a file that was not included. */
   async read(file: string, position: Position | undefined, read: Read): Promise<void> {
+    await this.readFile(file, position, read).catch((error) => survive(error, this.loading, "include"));
+  }
+
+  async include(target: string, from: Source, position: Position, read: Read): Promise<void> {
+    await this.readTarget(target, from, position, read).catch((error) => survive(error, this.loading, "include"));
+  }
+
+  private async readFile(file: string, position: Position | undefined, read: Read): Promise<void> {
     const bytes = await readFile(file).catch((error) => this.unreadable(file, error, position));
     // A pipe such as /dev/stdin can be read but has no real path.
     const identity = await realpath(file).catch(() => file);
@@ -80,10 +88,15 @@ export class ConfigFiles {
     await this.enter(identity, { file, folder: path.dirname(file) }, bytes, position, read);
   }
 
-  async include(target: string, from: Source, position: Position, read: Read): Promise<void> {
+  private async readTarget(target: string, from: Source, position: Position, read: Read): Promise<void> {
+    const { warn, recovery } = this.loading;
     if (target === "") throw new ConfigError("the include names no file.", position);
     if (/^https?:\/\//i.test(target)) {
       const file = maskUrls(target);
+      if (recovery?.offline) {
+        warn(position, `${file} was not fetched.`, "not-checked");
+        return recovery.incomplete();
+      }
       const bytes = await download(target).catch((error) => this.unreadable(file, error.cause ?? error, position));
       return this.enter(target, { file, folder: "/" }, bytes, position, read);
     }
@@ -95,10 +108,10 @@ export class ConfigFiles {
       filesMatching(text, from.folder).catch((error) => this.unreadable(target, error, position));
     let files = await matching(pattern);
     if (files.length === 0 && uriDecoded(pattern) !== pattern) files = await matching(uriDecoded(pattern));
-    if (files.length === 0) this.warn(position, `nothing is included, since no file matches "${target}".`);
+    if (files.length === 0) warn(position, `nothing is included, since no file matches "${target}".`, "empty-include");
     for (const file of files) {
       if (pattern.endsWith("*.conf") && BACKUP_NAME.test(file)) {
-        this.warn(position, `"${target}" includes ${file}, which looks like a backup copy.`);
+        warn(position, `"${target}" includes ${file}, which looks like a backup copy.`);
       }
       await this.read(file, position, read);
     }
@@ -124,7 +137,9 @@ export class ConfigFiles {
     // Fluentd reads included files as UTF-8 whatever --conf-encoding says.
     const decoded = await decode(bytes, position && isUtf8(bytes) ? undefined : this.encoding);
     this.chain.push({ identity, file: place.file });
-    await read({ ...place, ...decoded });
+    const source = { ...place, ...decoded };
+    this.loading.recovery?.read(source);
+    await read(source).catch((error) => survive(error, this.loading));
     this.chain.pop();
   }
 }

@@ -1,5 +1,5 @@
 // Rewrites the spellings of Fluentd v0.12 into today's, so that no plugin needs to know them.
-import type { Position } from "../log/errors.js";
+
 import { configName, type Declarations } from "./declaration.js";
 import {
   type Attribute,
@@ -9,6 +9,7 @@ import {
   type Element,
   emptyElement,
 } from "./element.js";
+import type { Warn } from "./faults.js";
 import {
   BUFFER,
   EXEC_FILTER,
@@ -21,8 +22,6 @@ import {
   type Rule,
 } from "./legacy-sections.js";
 import { readBoolean } from "./param-types.js";
-
-type Warn = (position: Position, message: string) => void;
 
 export interface LegacyTarget {
   readonly params: Declarations;
@@ -50,7 +49,7 @@ export function rewriteReservedNames(element: Element, warn: Warn): void {
   for (const old of oldNames) {
     const attribute = attributes.get(old);
     if (!attribute || attributes.has(`@${old}`)) continue;
-    warn(attribute.position, `'${old}' is deprecated parameter name. use '@${old}' instead.`);
+    warn(attribute.position, `'${old}' is deprecated parameter name. use '@${old}' instead.`, "deprecated");
     // The old name stays, for a plugin that declares it.
     attributes.set(`@${old}`, attribute).set(old, { ...attribute, implied: true });
   }
@@ -131,7 +130,8 @@ class Rewrite {
     const attribute = this.take(name);
     if (!attribute || attribute.value === null) return undefined;
     const value = readBoolean(attribute.value);
-    if (value === undefined) this.warn(attribute.position, `"${name}": expected true or false, so it is read as unset`);
+    if (value === undefined)
+      this.warn(attribute.position, `"${name}": expected true or false, so it is read as unset`, "doubtful-value");
     return value;
   }
 
@@ -199,7 +199,11 @@ class Rewrite {
       if (!attribute || attribute.implied || this.own.has(old)) continue;
       const advice = rule.moves[old] ? ` Write "${rule.moves[old]}" in that section.` : "";
       const subject = `"${old}" of ${describeElement(this.element)}`;
-      this.warn(attribute.position, `${subject} has no effect beside a <${rule.section}> section.${advice}`);
+      this.warn(
+        attribute.position,
+        `${subject} has no effect beside a <${rule.section}> section.${advice}`,
+        "overridden",
+      );
       this.element.attributes.set(old, { ...attribute, implied: true });
     }
   }

@@ -3,9 +3,11 @@ import { readdir, realpath, stat } from "node:fs/promises";
 import path from "node:path";
 import { ConfigError, codeOf, messageOf, type Position } from "../log/errors.js";
 import { type Element, emptyElement } from "./element.js";
+import { coded, type Warn } from "./faults.js";
 import { byteOrder, ConfigFiles } from "./includes.js";
+import type { Evaluated } from "./interpolation.js";
 import { rewriteReservedNames } from "./legacy.js";
-import type { Loading } from "./loading.js";
+import type { Loading, Recovery } from "./loading.js";
 import { cleanText, type Source } from "./source.js";
 import { parseV0 } from "./syntax-v0.js";
 import { parseV1 } from "./syntax-v1.js";
@@ -23,16 +25,41 @@ export interface LoadOptions {
   /** `--use-v0-config`. */
   readonly v0?: boolean;
   readonly workerId: number;
-  warn(position: Position, message: string): void;
+  readonly warn: Warn;
+  readonly recovery?: Recovery;
 }
 
 const INLINE = "(inline config)";
 const filesByRoot = new WeakMap<Element, ConfigFiles>();
 
 function filesFor(root: Element, options: LoadOptions): ConfigFiles {
-  const files = filesByRoot.get(root) ?? new ConfigFiles(options.encoding, options.warn);
+  const files = filesByRoot.get(root) ?? new ConfigFiles(options.encoding, options);
   filesByRoot.set(root, files);
   return files;
+}
+
+async function evaluate(
+  code: string,
+  position: Position,
+  { workerId, warn, recovery }: LoadOptions,
+): Promise<Evaluated> {
+  const { evaluateEmbedded } = await import("../ruby/embedded.js");
+  if (!recovery) return evaluateEmbedded(code, { position, workerId });
+  let skipped = false;
+  const skip = (): never => {
+    skipped = true;
+    throw new Error("the command was not run");
+  };
+  try {
+    const result = await evaluateEmbedded(code, { position, workerId, run: recovery.offline ? skip : undefined });
+    if (!skipped) return result;
+  } catch (error) {
+    if (!(error instanceof ConfigError)) throw error;
+    if (!skipped) recovery.report(coded("embedded-ruby", error));
+  }
+  if (skipped) warn(position, "the command in this value was not run.", "not-checked");
+  recovery.damaged(position);
+  return { text: "" };
 }
 
 async function parse(source: Source, type: string, root: Element, options: LoadOptions): Promise<void> {
@@ -40,10 +67,8 @@ async function parse(source: Source, type: string, root: Element, options: LoadO
   const loading: Loading = {
     warn: options.warn,
     include: files.include.bind(files),
-    async evaluate(code, position) {
-      const { evaluateEmbedded } = await import("../ruby/embedded.js");
-      return evaluateEmbedded(code, { position, workerId: options.workerId });
-    },
+    recovery: options.recovery,
+    evaluate: (code, position) => evaluate(code, position, options),
   };
   if (/^\.?ya?ml$/i.test(type === "guess" ? path.extname(source.file) : type)) {
     const { parseYaml } = await import("./syntax-yaml.js");
@@ -64,7 +89,9 @@ export async function loadConfig(options: LoadOptions): Promise<Element> {
     await parse({ file: INLINE, folder: ".", text: cleanText(options.text) }, type, root, options);
   if (inline !== undefined) {
     const text = cleanText(inline.replaceAll("\\n", "\n"));
-    await parse({ file: INLINE, folder: path.dirname(file ?? "."), text }, "conf", root, options);
+    const source = { file: INLINE, folder: path.dirname(file ?? "."), text };
+    options.recovery?.read(source);
+    await parse(source, "conf", root, options);
   }
   rewriteReservedNames(root, options.warn);
   return root;

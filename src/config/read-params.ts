@@ -1,6 +1,7 @@
 import { ConfigError, messageOf } from "../log/errors.js";
 import { configName, type Declarations, type Param, type Scope, type Section, type Values } from "./declaration.js";
 import { type Attribute, childrenNamed, describeElement, type Element, emptyElement } from "./element.js";
+import { coded, fault, readEach } from "./faults.js";
 import { maskedValue } from "./secrets.js";
 import { didYouMean } from "./suggest.js";
 
@@ -18,37 +19,39 @@ async function readParam(element: Element, name: string, param: Param, scope: Sc
     const misspelt = [...element.attributes.keys()].find((key) => key !== name && didYouMean(key, [name]));
     const missing = options.argument ? `an argument (${name})` : `the parameter "${name}"`;
     const hint = misspelt ? ` Is "${misspelt}" meant to be it?` : "";
-    throw new ConfigError(`${scope.place} needs ${missing}.${hint}`, element.position);
+    throw fault("missing-parameter", `${scope.place} needs ${missing}.${hint}`, element.position);
   }
   const { value, position } = attribute;
   if (options.secret) attribute.secret = true;
   const subject = `"${name}" of ${scope.place}`;
-  if (!attribute.implied && options.deprecated) scope.warn(position, `${subject} is deprecated: ${options.deprecated}`);
-  if (!attribute.implied && options.ignored) scope.warn(position, `${subject} has no effect: ${options.ignored}`);
+  if (!attribute.implied && options.deprecated)
+    scope.warn(position, `${subject} is deprecated: ${options.deprecated}`, "deprecated");
+  if (!attribute.implied && options.ignored)
+    scope.warn(position, `${subject} has no effect: ${options.ignored}`, "no-effect");
   const given = options.secret ? subject : `${subject} is ${JSON.stringify(maskedValue(name, attribute))}`;
   const doubt = (message: string): void => {
     if (scope.strict) throw new Error(message.replace(/, so it is read as.*/, ""));
-    scope.warn(position, `${given}: ${message}`);
+    scope.warn(position, `${given}: ${message}`, "doubtful-value");
   };
   try {
     return await param.convert(value, { position, doubt });
   } catch (error) {
-    if (error instanceof ConfigError && error.position) throw error;
+    if (error instanceof ConfigError && error.position) throw coded("bad-value", error);
     // JSON.parse quotes its input.
     const reason = options.secret && error instanceof SyntaxError ? "invalid JSON" : messageOf(error);
-    throw new ConfigError(`${given}: ${reason}`, position);
+    throw fault("bad-value", `${given}: ${reason}`, position);
   }
 }
 
 function readSection(element: Element, name: string, section: Section, scope: Scope): Promise<unknown> {
   const elements = childrenNamed(element, name);
   if (section.required && elements.length === 0) {
-    throw new ConfigError(`${scope.place} needs a <${name}> section.`, element.position);
+    throw fault("bad-section", `${scope.place} needs a <${name}> section.`, element.position);
   }
   if (!section.repeated && elements.length > 1) {
     const problem = `${scope.place} takes only one <${name}> section`;
-    if (!section.nested) throw new ConfigError(`${problem}.`, elements[1].position);
-    scope.warn(elements[1].position, `${problem}; the first is used.`);
+    if (!section.nested) throw fault("bad-section", `${problem}.`, elements[1].position);
+    scope.warn(elements[1].position, `${problem}; the first is used.`, "overridden");
   }
   return section.read(elements, emptyElement(name, element.position), scope);
 }
@@ -60,12 +63,12 @@ export async function readParams<D extends Declarations>(
   scope: Scope,
 ): Promise<Values<D>> {
   const values: Record<string, unknown> = {};
-  for (const [key, declaration] of Object.entries(declarations)) {
+  await readEach(Object.entries(declarations), async ([key, declaration]) => {
     const name = configName(key, declaration);
     values[key] = await (declaration.kind === "param"
       ? readParam(element, name, declaration, scope)
       : readSection(element, name, declaration, scope));
-  }
+  });
   return values as Values<D>;
 }
 
@@ -79,11 +82,15 @@ export function reportUnknown(element: Element, groups: readonly Declarations[],
   }
   for (const [name, attribute] of element.attributes) {
     if (params.has(name) || attribute.implied) continue;
-    scope.warn(attribute.position, `${scope.place} has no parameter "${name}".${didYouMean(name, params)}`);
+    scope.warn(
+      attribute.position,
+      `${scope.place} has no parameter "${name}".${didYouMean(name, params)}`,
+      "unknown-parameter",
+    );
   }
   for (const { name, position } of element.children) {
     if (!sections.has(name))
-      scope.warn(position, `${scope.place} has no section <${name}>.${didYouMean(name, sections)}`);
+      scope.warn(position, `${scope.place} has no section <${name}>.${didYouMean(name, sections)}`, "unknown-section");
   }
 }
 

@@ -38,6 +38,15 @@ export class Scanner {
     return this.take(/./sy) ?? "";
   }
 
+  /** Gives a function that goes back to this place. */
+  mark(): () => void {
+    const { offset, line } = this;
+    return () => {
+      this.offset = offset;
+      this.line = line;
+    };
+  }
+
   fail(reason: string, position = this.position): never {
     throw new ConfigError(reason, position);
   }

@@ -1,6 +1,7 @@
 import { ConfigError } from "../log/errors.js";
 import type { Declarations, Scope, Section, Values } from "./declaration.js";
 import type { Element } from "./element.js";
+import { readEach } from "./faults.js";
 import { readParams, reportUnknown, scopeOf } from "./read-params.js";
 
 interface SectionOptions<D extends Declarations, T> {
@@ -54,11 +55,9 @@ export const optionalSection = <D extends Declarations, T = Values<D>>(
 
 /** A section that may be repeated. */
 export const sections = <D extends Declarations, T = Values<D>>(options: SectionOptions<D, T>): Section<T[]> =>
-  declare(options, true, async (elements, _absent, scope) => {
-    const all: T[] = [];
-    for (const element of elements) all.push(await readOne(options, element, scope));
-    return all;
-  });
+  declare(options, true, (elements, _absent, scope) =>
+    readEach(elements, (element) => readOne(options, element, scope)),
+  );
 
 /** Sections whose keys the user chooses, such as `<record>`. The plugin gets the elements themselves. */
 export const rawSections = (options: { doc: string; name?: string; required?: boolean }): Section<Element[]> =>

@@ -1,7 +1,7 @@
 // Fluentd's YAML syntax: maps become sections, and `$type`, `$tag` and the like their reserved parts.
 import { ConfigError } from "../log/errors.js";
 import { type Element, emptyElement } from "./element.js";
-import type { Loading } from "./loading.js";
+import { type Loading, survive } from "./loading.js";
 import type { Source } from "./source.js";
 import { didYouMean } from "./suggest.js";
 import { readYaml, type YamlMap, type YamlValue, yamlToJson } from "./yaml-values.js";
@@ -56,14 +56,21 @@ function sectionOf(name: string, body: YamlValue, argumentKey = "$arg"): Element
 
 function reportOthers({ entries }: YamlMap, known: string[], loading: Loading): void {
   for (const [key, { position }] of entries) {
-    if (!known.includes(key)) loading.warn(position, `"${key}" has no effect here.${didYouMean(key, known)}`);
+    if (!known.includes(key))
+      loading.warn(position, `"${key}" has no effect here.${didYouMean(key, known)}`, "unknown-parameter");
   }
 }
 
 function addDirectives(list: YamlValue | undefined, into: Element, loading: Loading): void {
   if (list === undefined || isEmpty(list)) return;
   if ("items" in list) {
-    for (const item of list.items) addDirectives(item, into, loading);
+    for (const item of list.items) {
+      try {
+        addDirectives(item, into, loading);
+      } catch (error) {
+        survive(error, loading);
+      }
+    }
     return;
   }
   const item = mapOf(list, 'each item of "config"');

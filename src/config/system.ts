@@ -4,6 +4,7 @@ import { ROTATION_PERIODS, type RotationPeriod } from "../log/log-file.js";
 import { LOG_LEVELS } from "../log/logger.js";
 import { type Declarations, paramType, type Scope, type Values } from "./declaration.js";
 import { attributeText, childrenNamed, type Element, emptyElement } from "./element.js";
+import { fault } from "./faults.js";
 import { boolean, duration, hash, integer, oneOf, permission, readBoolean, size, string } from "./param-types.js";
 import { readParams, reportUnknown } from "./read-params.js";
 import { optionalSection, section } from "./section-types.js";
@@ -69,7 +70,8 @@ const unusedSection = <D extends Declarations>(reason: string, params: D) =>
   optionalSection({
     doc: `Accepted without effect: ${reason}.`,
     params,
-    build: (_values, element, scope) => scope.warn(element.position, `${scope.place} has no effect: ${reason}`),
+    build: (_values, element, scope) =>
+      scope.warn(element.position, `${scope.place} has no effect: ${reason}`, "no-effect"),
   });
 
 const NO_COUNTERS = "only Ruby plugins use the counter service";
@@ -189,7 +191,7 @@ export type SystemSettings = Values<typeof systemParams>;
 /** Reads the `<system>` of a configuration; without one, this gives the defaults. */
 export function readSystem(root: Element, strict: boolean, warn: Scope["warn"]): Promise<SystemSettings> {
   const [element = emptyElement("system", root.position), second] = childrenNamed(root, "system");
-  if (second) throw new ConfigError("there may be only one <system> section.", second.position);
+  if (second) throw fault("bad-section", "there may be only one <system> section.", second.position);
   const scope: Scope = {
     place: "<system>",
     strict: strict || ["true", "yes", ""].includes(attributeText(element, "strict_config_value") ?? "false"),

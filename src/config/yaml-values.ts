@@ -69,7 +69,11 @@ class Reader {
       return this.read(target, position, depth + 1);
     }
     if (node.tag?.startsWith("!") && !/^!(fluent\/s|fluent\/json|include|)$/.test(node.tag)) {
-      this.loading.warn(position, `the tag ${node.tag} has no effect. Use !fluent/s, !fluent/json or !include.`);
+      this.loading.warn(
+        position,
+        `the tag ${node.tag} has no effect. Use !fluent/s, !fluent/json or !include.`,
+        "doubtful-value",
+      );
     }
     let value: YamlValue;
     if (isMap(node)) value = await this.readMap(node.items, position, depth + 1);

@@ -5,10 +5,11 @@ import { type KeySet, readKeySet } from "../buffer/keys.js";
 import { type BufferParams, type BufferSettings, bufferParams, resolveSettings } from "../buffer/params.js";
 import { compileTemplate } from "../buffer/template.js";
 import type { Scope } from "../config/declaration.js";
-import { attributeText, type Element, emptyElement, withDefaults } from "../config/element.js";
+import { attributeText, childrenNamed, type Element, emptyElement, withDefaults } from "../config/element.js";
+import { fault } from "../config/faults.js";
 import { readParams, reportUnknown, scopeOf } from "../config/read-params.js";
 import { ConfigError, messageOf } from "../log/errors.js";
-import type { BufferDefaults } from "../plugin/define.js";
+import type { BufferDefaults, OutputDefinition } from "../plugin/define.js";
 import type { PluginContext } from "./context.js";
 
 export interface BufferConfig {
@@ -47,7 +48,7 @@ function checkCombinations(params: BufferParams, settings: BufferSettings, keys:
 }
 
 /** Reads an output's `<buffer>`, which may be absent, over the defaults of its plugin. */
-export async function readBufferConfig(
+async function readBufferConfig(
   given: Element | undefined,
   plugin: BufferDefaults,
   owner: PluginContext,
@@ -79,6 +80,40 @@ export async function readBufferConfig(
     if (error instanceof ConfigError && error.position) throw error;
     return section.refuse(messageOf(error));
   }
+}
+
+/** A chunk is chosen before `<inject>` adds its fields. */
+function refuseInjectedKey(element: Element, { keys }: BufferConfig, context: PluginContext): void {
+  const [name] = childrenNamed(element, "inject").map((inject) => attributeText(inject, "hostname_key"));
+  if (keys.fields.some((field) => field.text === name)) {
+    context.refuse(`the hostname_key "${name}" of <inject> cannot be a chunk key; add the field with a filter`);
+  }
+}
+
+export const isBuffered = (output: Element, defaults: BufferDefaults | undefined): boolean =>
+  defaults !== undefined && (!defaults.optional || childrenNamed(output, "buffer").length > 0);
+
+/** The buffer of an output; undefined for one that has none. */
+export async function bufferOf(
+  { buffer: defaults, params }: Pick<OutputDefinition, "buffer" | "params">,
+  output: PluginContext,
+  scope: Scope,
+): Promise<BufferConfig | undefined> {
+  const { element, place } = output;
+  const [section, secondSection] = childrenNamed(element, "buffer");
+  const [secondary, secondSecondary] = childrenNamed(element, "secondary");
+  const buffered = isBuffered(element, defaults);
+  const misplaced = buffered ? (secondSection ?? secondSecondary) : (section ?? secondary);
+  if (misplaced) {
+    const reason = buffered ? "takes only one" : "does not buffer, so it takes no";
+    throw fault("bad-section", `${place} ${reason} <${misplaced.name}> section.`, misplaced.position);
+  }
+  if (!defaults || !buffered) return undefined;
+  // Read first, so that a missing "path" is blamed on the output and not on its buffer.
+  if (defaults.pathFrom) await readParams(element, { [defaults.pathFrom]: params[defaults.pathFrom] }, scope);
+  const config = await readBufferConfig(section, defaults, output, scope);
+  refuseInjectedKey(element, config, output);
+  return config;
 }
 
 const NO_KEYS: KeySet = { byTag: false, slices: undefined, zoneName: undefined, fields: [] };

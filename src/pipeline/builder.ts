@@ -1,13 +1,15 @@
 // Builds one plugin from its section.
+
 import type { Declarations, Scope, Values } from "../config/declaration.js";
 import { attributeText, childrenNamed, describeElement, type Element } from "../config/element.js";
+import { coded, Faults, fault, type Warn } from "../config/faults.js";
 import { rewriteLegacy } from "../config/legacy.js";
 import { readParams, reportUnknown, scopeOf } from "../config/read-params.js";
-import { ConfigError, codeOf, describePosition, messageOf, type Position } from "../log/errors.js";
+import { ConfigError, codeOf, describePosition, messageOf } from "../log/errors.js";
 import type { Context, OutputContext, PluginKind } from "../plugin/context.js";
 import type { Definition, Filter, Lifecycle, Output, OutputDefinition } from "../plugin/define.js";
 import type { Store } from "../plugin/nested.js";
-import { type BufferConfig, chunkingOf, readBufferConfig } from "./buffer-config.js";
+import { type BufferConfig, bufferOf, chunkingOf, isBuffered } from "./buffer-config.js";
 import { commonParams, nestedParams, outputParams } from "./common-params.js";
 import { type GraphState, type Nesting, PluginContext, type Seat } from "./context.js";
 import { Deadline } from "./deadline.js";
@@ -36,6 +38,8 @@ interface Prepared {
   readonly definition: Definition;
   readonly context: PluginContext;
   readonly scope: Scope;
+  /** What is wrong with it so far. Its parameters are read all the same. */
+  readonly faults: Faults;
 }
 
 export class PluginBuilder {
@@ -52,8 +56,11 @@ export class PluginBuilder {
     this.deadline = new Deadline(graph.patience);
   }
 
-  readonly warn = (position: Position, message: string): void =>
-    this.graph.log.warn(`${describePosition(position)}: ${message}`);
+  readonly warn: Warn = (position, message, code) => {
+    const { review, log } = this.graph;
+    if (review) review.warn(position, message, code);
+    else log.warn(`${describePosition(position)}: ${message}`);
+  };
 
   private scope(place: string, owner?: PluginContext): Scope {
     return {
@@ -65,7 +72,9 @@ export class PluginBuilder {
   }
 
   private async load(kind: PluginKind, element: Element): Promise<Definition> {
-    const definition = await this.registry.load(kind, element);
+    const definition = await this.registry.load(kind, element).catch((error) => {
+      throw coded(typeOf(element) ? "unknown-plugin" : "missing-parameter", error);
+    });
     return this.graph.trial?.standIn?.(definition, element) ?? definition;
   }
 
@@ -75,30 +84,35 @@ export class PluginBuilder {
     const { buffer } = definition as OutputDefinition;
     definition.rewrite?.(element);
     rewriteLegacy(element, { params: definition.params, buffer }, this.warn);
-    const common = await readParams(element, commonParams, this.scope(place));
+    const faults = new Faults();
+    const { log_level, ...names } = commonParams;
+    const common = await readParams(element, names, this.scope(place));
+    const own = await faults.attempt(() => readParams(element, { log_level }, this.scope(place)));
     const id = common.id ?? `object:${(++this.unnamed).toString(16)}`;
-    const log = graph.log.child({ id: common.id, level: common.log_level });
+    const log = graph.log.child({ id: common.id, level: own?.log_level });
     const context = new PluginContext(
       { kind, type: common.type, id, named: common.id !== undefined, log, element, place },
       seat,
       graph,
       this.nested,
     );
-    if (common.id !== undefined) context.claim("@id", common.id);
-    if (common.label !== undefined) context.label(common.label);
+    await faults.attempt(() => common.id !== undefined && context.claim("@id", common.id));
+    await faults.attempt(() => common.label !== undefined && context.label(common.label));
     context.outlet.label = common.label ?? seat.label;
     context.outlet.patient = definition.patient === true;
     if (definition.singleWorker && seat.workerIds.length > 1) {
-      context.refuse(`${common.type} cannot run in several workers; put it in a <worker N> section`, "@type");
+      const reason = `${common.type} cannot run in several workers; put it in a <worker N> section`;
+      await faults.attempt(() => context.refuse(reason, "@type"));
     }
     for (const name of kind === "output" ? OUTPUT_COUNTERS : ["emit_records", "emit_size"]) context.count(name, 0);
     const scope = this.scope(place, context);
     reportUnknown(element, [commonParams, definition.params, kind === "output" ? outputParams : {}], scope);
     graph.statuses.push(context);
-    return { definition, context, scope };
+    graph.review?.met(kind, context);
+    return { definition, context, scope, faults };
   }
 
-  private async create<T>({ definition, context, scope }: Prepared): Promise<T> {
+  private async create<T>({ definition, context, scope }: Omit<Prepared, "faults">): Promise<T> {
     const values: Values<Declarations> = await readParams(context.element, definition.params, scope);
     try {
       const creation = Promise.resolve(definition.create(values, context as Context));
@@ -110,7 +124,8 @@ export class PluginBuilder {
   }
 
   private async run<T extends Lifecycle>(kind: "input" | "filter" | "output", prepared: Prepared): Promise<T> {
-    const instance = await this.create<T>(prepared);
+    const instance = (await prepared.faults.attempt(() => this.create<T>(prepared))) as T;
+    prepared.faults.raise();
     this.running[kind].push(new RunningPlugin(prepared.context, instance));
     return instance;
   }
@@ -122,6 +137,7 @@ export class PluginBuilder {
     const context = owner.nested({ type: definition.type, element, place });
     const scope = this.scope(place, context);
     if (!definition.passesParamsOn) reportUnknown(element, [nestedParams, definition.params], scope);
+    this.graph.review?.met(kind, context);
     return this.create({ definition, context, scope });
   };
 
@@ -147,28 +163,24 @@ export class PluginBuilder {
 
   async output(element: Element, seat: Seat, place = describeElement(element)): Promise<OutputStep> {
     const prepared = await this.prepare("output", element, seat, place);
-    const { context, scope } = prepared;
+    const { context, scope, faults } = prepared;
     const defaults = (prepared.definition as OutputDefinition).buffer;
-    const params = await readParams(element, outputParams, scope);
-    const [section, secondSection] = params.buffer;
-    const buffered = defaults !== undefined && (section !== undefined || !defaults.optional);
-    const misplaced = buffered ? (secondSection ?? params.secondary[1]) : (section ?? params.secondary[0]);
-    if (misplaced) {
-      const reason = buffered ? "takes only one" : "does not buffer, so it takes no";
-      throw new ConfigError(`${place} ${reason} <${misplaced.name}> section.`, misplaced.position);
-    }
-    // Read first, so that a missing "path" is blamed on the output and not on its buffer.
-    if (defaults?.pathFrom)
-      await readParams(element, { [defaults.pathFrom]: prepared.definition.params[defaults.pathFrom] }, scope);
-    const config = buffered ? await readBufferConfig(section, defaults, context, scope) : undefined;
-    if (config) refuseInjectedKey(element, config, context);
-    const formatted = (): boolean => output.format !== undefined;
+    const params = await faults.attempt(() => readParams(element, outputParams, scope));
+    const config = await faults.attempt(() => bufferOf(prepared.definition, context, scope));
+    if (config) this.graph.review?.buffered(context, config);
+    let made: Output | undefined;
+    const formatted = (): boolean => made?.format !== undefined;
+    const buffered = isBuffered(element, defaults);
     equip(context, { chunking: chunkingOf(config, context, formatted), isSecondary: false, buffered });
-    const output: Output = await this.run<Output>("output", prepared);
-    if (!config) return new DirectOutput(context, output);
+    // Without its buffer, a plugin would find fault with placeholders that are right.
+    if (buffered && !config) await faults.attempt(() => readParams(element, prepared.definition.params, scope));
+    else made = await faults.attempt(() => this.run<Output>("output", prepared));
+    const [fallback] = buffered ? childrenNamed(element, "secondary") : [];
+    const secondary = fallback && (await faults.attempt(() => this.secondary(fallback, prepared, config, formatted)));
+    faults.raise();
+    const output = made as Output;
+    if (!config || !params) return new DirectOutput(context, output);
 
-    const [fallback] = params.secondary;
-    const secondary = fallback && (await this.secondary(fallback, prepared, config, formatted));
     const destinations = {
       primary: writerOf(output),
       secondary: secondary && writerOf(secondary),
@@ -190,17 +202,22 @@ export class PluginBuilder {
   private async secondary(
     element: Element,
     primary: Prepared,
-    config: BufferConfig,
+    config: BufferConfig | undefined,
     formatted: () => boolean,
-  ): Promise<Output> {
+  ): Promise<Output | undefined> {
     const { type, seat } = primary.context;
     const { place } = scopeOf(element, primary.scope);
     const inner = element.children.find(({ name }) => name === "buffer" || name === "secondary");
-    if (inner) throw new ConfigError(`${place} takes no <${inner.name}> section.`, inner.position);
+    if (inner) throw fault("bad-section", `${place} takes no <${inner.name}> section.`, inner.position);
     if (!typeOf(element)) element.attributes.set("@type", { value: type, position: element.position });
     const prepared = await this.prepare("output", element, seat, place);
     const { context } = prepared;
     equip(context, { chunking: chunkingOf(config, context, formatted), isSecondary: true, buffered: true });
+    if (!config) {
+      await prepared.faults.attempt(() => readParams(element, prepared.definition.params, prepared.scope));
+      prepared.faults.raise();
+      return undefined;
+    }
     const output = await this.run<Output>("output", prepared);
     if (!output.write) context.refuse(`${context.type} cannot take chunks, so it cannot be a secondary`, "@type");
     if (config.settings.retry_forever)
@@ -223,14 +240,6 @@ export class PluginBuilder {
     const ordinal = (this.lineages.get(lineage) ?? 0) + 1;
     this.lineages.set(lineage, ordinal);
     return `${lineage} ${ordinal}`;
-  }
-}
-
-/** A chunk is chosen before `<inject>` adds its fields. */
-function refuseInjectedKey(element: Element, { keys }: BufferConfig, context: PluginContext): void {
-  const [name] = childrenNamed(element, "inject").map((inject) => attributeText(inject, "hostname_key"));
-  if (keys.fields.some((field) => field.text === name)) {
-    context.refuse(`the hostname_key "${name}" of <inject> cannot be a chunk key; add the field with a filter`);
   }
 }
 

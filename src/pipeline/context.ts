@@ -2,6 +2,7 @@ import { setMaxListeners } from "node:events";
 import { join } from "node:path";
 import { LONGEST_TIMER } from "../buffer/chunk-queue.js";
 import type { Element } from "../config/element.js";
+import { fault, type Warn } from "../config/faults.js";
 import { didYouMean } from "../config/suggest.js";
 import type { SystemSettings } from "../config/system.js";
 import type { Batch } from "../event/batch.js";
@@ -12,6 +13,7 @@ import { ConfigError, describePosition, LimitError, type Position } from "../log
 import type { LogFields, Logger } from "../log/logger.js";
 import type { Context, Emitter, PluginKind, PluginStatus, Timer } from "../plugin/context.js";
 import type { Definition } from "../plugin/define.js";
+import type { BufferConfig } from "./buffer-config.js";
 import { currentFlow, withFlow } from "./flow.js";
 import { type Mishap, probe } from "./probe.js";
 import { noteTraffic } from "./reclaim.js";
@@ -32,6 +34,15 @@ export interface Trial {
   dropped(plugin: PluginContext, count: number, reason: string, message: string, fields?: LogFields): void;
 }
 
+/** With this, building goes on past mistakes and reports them all. The graph is then only good for looking at. */
+export interface Review {
+  readonly warn: Warn;
+  report(error: ConfigError): void;
+  /** Told of each plugin before its parameters are read, with v0.12 forms rewritten. */
+  met(kind: PluginKind, context: PluginContext): void;
+  buffered(output: PluginContext, config: BufferConfig): void;
+}
+
 export interface Environment {
   readonly system: SystemSettings;
   readonly log: Logger;
@@ -43,6 +54,7 @@ export interface Environment {
   /** Seconds for making the plugins, and again for starting them. Absent on a first start. */
   readonly patience?: number;
   readonly trial?: Trial;
+  readonly review?: Review;
 }
 
 /** What the plugins of one graph share. */
@@ -156,18 +168,26 @@ export class PluginContext implements Context, PluginStatus {
   }
 
   advise(message: string, name?: string): void {
-    this.log.warn(`${describePosition(this.positionOf(name))}: ${this.place}: ${message}`);
+    const { review } = this.graph;
+    if (review) review.warn(this.positionOf(name), `${this.place}: ${message}`);
+    else this.log.warn(`${describePosition(this.positionOf(name))}: ${this.place}: ${message}`);
   }
 
   claim(what: string, value: string): void {
     const other = this.graph.claims.get(`${what} ${value}`);
-    if (other) this.refuse(`the ${what} "${value}" is already used at ${describePosition(other)}`, what);
+    if (other) {
+      const reason = `${this.place}: the ${what} "${value}" is already used at ${describePosition(other)}`;
+      throw fault("duplicate", reason, this.positionOf(what));
+    }
     this.graph.claims.set(`${what} ${value}`, this.positionOf(what));
   }
 
   label(name: string): Emitter {
     const { labels } = this.graph;
-    return labels.get(name) ?? this.refuse(`there is no <label ${name}>.${didYouMean(name, labels.keys())}`, "@label");
+    const emitter = labels.get(name);
+    if (emitter) return emitter;
+    const reason = `${this.place}: there is no <label ${name}>.${didYouMean(name, labels.keys())}`;
+    throw fault("unknown-label", reason, this.positionOf("@label"));
   }
 
   hasLabel(name: string): boolean {

@@ -1,6 +1,8 @@
 // Sections that hold another plugin.
+
 import type { Scope, Section } from "../config/declaration.js";
 import { type Element, withDefaults } from "../config/element.js";
+import { readEach } from "../config/faults.js";
 import { scopeOf } from "../config/read-params.js";
 import type { Batch } from "../event/batch.js";
 import type { Receipt } from "../event/receipt.js";
@@ -51,11 +53,7 @@ export const optionalPluginSection = <T>(kind: PluginKind, options: NestedOption
   );
 
 export const pluginSections = <T>(kind: PluginKind, options: NestedOptions): Section<T[]> =>
-  nestedSection(kind, options, { required: false, repeated: true }, async (build, elements) => {
-    const plugins: unknown[] = [];
-    for (const element of elements) plugins.push(await build(element));
-    return plugins;
-  });
+  nestedSection(kind, options, { required: false, repeated: true }, (build, elements) => readEach(elements, build));
 
 const PARSE = { name: "parse", doc: "How text becomes events." };
 const FORMAT = { name: "format", doc: "How events become text." };

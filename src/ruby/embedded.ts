@@ -30,14 +30,14 @@ const instanceVariables = new Map<string, Val>();
 /** Evaluates the code between the braces. Every failure is a ConfigError with the position. */
 export async function evaluateEmbedded(
   code: string,
-  { position, workerId }: { position: Position; workerId?: number },
+  { position, workerId, run = runCommand }: { position: Position; workerId?: number; run?: typeof runCommand },
 ): Promise<Embedded> {
   const program = await compileProgram(code, {
     position,
     variables: ["hostname", "worker_id"],
     instanceVariables,
     functions,
-    runCommand: (command) => runCommand(command, TIMEOUT_SECONDS),
+    runCommand: (command) => run(command, TIMEOUT_SECONDS),
   });
   try {
     beginBudget(new Budget(TIMEOUT_SECONDS));
