@@ -77,7 +77,7 @@ export class BufferedOutput implements OutputStep {
   /** Undefined until `open`. */
   buffer: ChunkBuffer | undefined;
   private readonly format: Format | undefined;
-  private readonly divider: Divider;
+  readonly divider: Divider;
   private readonly backup: Backup;
 
   constructor(

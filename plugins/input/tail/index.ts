@@ -6,6 +6,7 @@ import { publishMetrics } from "./metrics.js";
 import { params, type Settings } from "./params.js";
 import { PathPatterns } from "./paths.js";
 import { PositionStore } from "./position-store.js";
+import { sampleOf } from "./sample.js";
 import { Tailer } from "./tailer.js";
 import { READ_STEP } from "./throttle.js";
 
@@ -62,6 +63,7 @@ export default defineInput({
         tailer = new Tailer(ledger, patterns, encoding, settings, context);
         await tailer.start();
       },
+      sample: (path) => sampleOf(settings, encoding, context, path),
       stop: () => tailer?.stop(),
       close: () => store?.saveAtClose(context.reloading),
     };

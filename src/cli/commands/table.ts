@@ -12,6 +12,9 @@ export type CommandTable = ReadonlyMap<string, Entry>;
 
 export const COMMANDS: CommandTable = new Map<string, Entry>([
   ["graph", { summary: "draw the pipeline in Mermaid or DOT", load: () => import("./graph.js") }],
+  ["test", { summary: "run unit tests of a configuration", load: () => import("./test/index.js") }],
+  ["parse", { summary: "try a parser on sample lines", load: () => import("./parse/index.js") }],
+  ["buffer", { summary: "list, print, verify or replay stored chunks", load: () => import("./buffer/index.js") }],
   ["new", { summary: "write a plugin package with a test", load: () => import("./new.js") }],
 ]);
 

@@ -1,0 +1,60 @@
+// Keeps a replay out of the folders that a running agent or another replay works in.
+import fs from "node:fs/promises";
+import { dirname, join, resolve } from "node:path";
+import { lockPath, type Release, tryLockOnHost } from "../../../../buffer/lock.js";
+import { StartError } from "../../../../log/errors.js";
+import { isChunk, type StoredFile } from "../find.js";
+
+const nothing = (): never[] => [];
+
+/** The other processes that hold one of these files open, by path, as far as Linux shows them to this user. */
+async function holdersOf(files: readonly StoredFile[]): Promise<Map<string, string>> {
+  const paths = new Map<string, string>();
+  for (const { path } of files) paths.set(await fs.realpath(path).catch(() => path), path);
+  const holders = new Map<string, string>();
+  for (const pid of await fs.readdir("/proc").catch(nothing)) {
+    if (!/^\d+$/.test(pid) || Number(pid) === process.pid) continue;
+    for (const fd of await fs.readdir(`/proc/${pid}/fd`).catch(nothing)) {
+      const path = paths.get(await fs.readlink(`/proc/${pid}/fd/${fd}`).catch(() => ""));
+      if (path !== undefined) holders.set(path, pid);
+    }
+  }
+  return holders;
+}
+
+const liveBuffer = (folder: string, agent: string): Error =>
+  new Error(`${folder} is the buffer of ${agent}, which delivers these chunks itself; nothing was sent`);
+
+export class Exclusion {
+  /** Files that another process has open, and may be writing. */
+  holders = new Map<string, string>();
+  private readonly releases: Release[] = [];
+
+  /** A dry run holds no lock that leaves a file. */
+  async claim(files: readonly StoredFile[], dryRun: boolean): Promise<void> {
+    for (const folder of dryRun ? [] : new Set(files.map(({ path }) => resolve(dirname(path))))) {
+      await fs.access(folder, fs.constants.W_OK).catch(() => {
+        throw new Error(`${folder} cannot be written, so its files could not be marked as delivered`);
+      });
+      const release = await tryLockOnHost(join(folder, ".replay"));
+      if (!release) throw new Error(`another replay is at work in ${folder}`);
+      this.releases.push(release);
+    }
+    for (const pattern of new Set(files.flatMap((file) => (file.pattern ? resolve(file.pattern) : [])))) {
+      const release = await (dryRun ? tryLockOnHost : lockPath)(pattern).catch((error) => {
+        if (!(error instanceof StartError)) throw error;
+      });
+      if (!release) throw liveBuffer(dirname(pattern), "a running fluentd-ts");
+      if (dryRun) await release();
+      else this.releases.push(release);
+    }
+    // Fluentd takes no lock, but it keeps all its chunks open.
+    this.holders = await holdersOf(files);
+    const open = files.find((file) => isChunk(file) && this.holders.has(file.path));
+    if (open) throw liveBuffer(dirname(open.path), `process ${this.holders.get(open.path)}`);
+  }
+
+  async release(): Promise<void> {
+    for (const release of this.releases.splice(0)) await release();
+  }
+}

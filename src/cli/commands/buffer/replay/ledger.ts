@@ -1,0 +1,69 @@
+// What a replay leaves on disk: how far it has got in a file, and the mark of a finished one.
+import fs from "node:fs/promises";
+import { basename, dirname, join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
+import { hiddenMeta } from "../../../../buffer/backup.js";
+import { replaceFile, syncFolder, unlessMissing } from "../../../../buffer/disk.js";
+import { tryLockOnHost } from "../../../../buffer/lock.js";
+import type { Content } from "../content.js";
+import { type Mark, withoutMark } from "../find.js";
+
+const LOCK_POLL_MS = 20;
+
+export interface Position {
+  /** Expanded bytes that are dealt with. */
+  readonly offset: number;
+  /** Events among them. */
+  readonly delivered: number;
+  readonly refused: number;
+}
+
+export const BEGINNING: Position = { offset: 0, delivered: 0, refused: 0 };
+
+const positionFile = ({ path }: Content): string => join(dirname(path), `.${basename(path)}.replay`);
+
+export async function savedPosition(content: Content): Promise<Position> {
+  const text = await unlessMissing(fs.readFile(positionFile(content), "utf8"));
+  const [identity, ...numbers] = text?.trim().split(" ") ?? [];
+  const [offset, delivered, refused] = numbers.map(Number);
+  const valid = identity === content.identity && [offset, delivered, refused].every(Number.isSafeInteger);
+  return valid ? { offset, delivered, refused } : BEGINNING;
+}
+
+export const savePosition = (content: Content, { offset, delivered, refused }: Position): Promise<void> =>
+  replaceFile(positionFile(content), Buffer.from(`${content.identity} ${offset} ${delivered} ${refused}\n`));
+
+export const forgetPosition = (content: Content): Promise<void> => unlessMissing(fs.unlink(positionFile(content)));
+
+/** Runs `work` between two writes of a daemon's secondary_file, which holds the same lock. */
+export async function betweenWrites<T>(path: string, work: () => Promise<T>): Promise<T> {
+  let release = await tryLockOnHost(path);
+  while (!release) release = await sleep(LOCK_POLL_MS).then(() => tryLockOnHost(path));
+  return work().finally(release);
+}
+
+/** secondary_file uses a name again once it is free, so there may be a marked file of that name already. */
+async function markedName(path: string, mark: Mark): Promise<string> {
+  for (let number = 1; ; number++) {
+    const name = `${withoutMark(path)}.${number > 1 ? `${number}-` : ""}${mark}`;
+    if (name === path || !(await unlessMissing(fs.lstat(name)))) return name;
+  }
+}
+
+/** Renames or removes a file. False, with nothing changed, if it has grown since it was read. */
+export const retire = (content: Content, fate: Mark | "removed"): Promise<boolean> =>
+  betweenWrites(content.path, async () => {
+    const { path, metaPath, kind, size } = content;
+    if ((await fs.stat(path)).size !== size) return false;
+    if (fate === "removed") {
+      await fs.unlink(path);
+      if (metaPath) await unlessMissing(fs.unlink(metaPath));
+    } else {
+      const marked = await markedName(path, fate);
+      await fs.rename(path, marked);
+      if (metaPath) await fs.rename(metaPath, kind === "backup" ? hiddenMeta(marked) : `${marked}.meta`);
+    }
+    await forgetPosition(content);
+    await syncFolder(dirname(path));
+    return true;
+  });
