@@ -10,7 +10,7 @@ import { FilterPassage } from "./transit.js";
 
 const CACHED_ROUTES = 4096;
 /** More routers than any real configuration sends an event through. */
-const DEEPEST_ROUTE = 20;
+export const DEEPEST_ROUTE = 20;
 
 export class FilterStep {
   /** For each tag, the last batch that is still in the filter. */

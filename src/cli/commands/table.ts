@@ -11,6 +11,8 @@ export interface Entry {
 export type CommandTable = ReadonlyMap<string, Entry>;
 
 export const COMMANDS: CommandTable = new Map<string, Entry>([
+  ["check", { summary: "list all problems of a configuration", load: () => import("./check/index.js") }],
+  ["route", { summary: "show the filters and outputs that a tag meets", load: () => import("./route.js") }],
   ["graph", { summary: "draw the pipeline in Mermaid or DOT", load: () => import("./graph.js") }],
   ["test", { summary: "run unit tests of a configuration", load: () => import("./test/index.js") }],
   ["parse", { summary: "try a parser on sample lines", load: () => import("./parse/index.js") }],

@@ -7,8 +7,8 @@ export interface Emission {
   readonly label: string;
   /** The shape that an arriving one leaves with. Undefined when the plugin drops such events instead. */
   retag(shape: string): string | undefined;
-  /** Set when only some events go this way, by what they hold or by how their delivery went. */
-  readonly condition?: "content" | "failure";
+  /** Set when only some events go this way, by what they hold, by how their delivery went, or nobody knows. */
+  readonly condition?: "content" | "failure" | "unknown";
 }
 
 type Way = Omit<Emission, "label"> & { readonly label?: string };
@@ -112,9 +112,12 @@ const WAYS = new Map<string, Ways>(
 );
 
 /** Of any other plugin, a source may emit every tag, and so may a filter or output that names a label. */
-export function emissionsOf({ node, element }: Stop): Emission[] {
+function readEmissions({ node, element }: Stop): Emission[] {
   const named = attributeText(element, "@label");
-  const unknown: Way[] = node.kind === "input" || named ? [{ retag: () => ANY, condition: "failure" }] : [];
+  const unknown: Way[] =
+    node.kind === "input" || named
+      ? [{ retag: () => ANY, condition: node.kind === "input" ? undefined : "unknown" }]
+      : [];
   return (WAYS.get(`${node.kind} ${node.type}`)?.(element) ?? unknown).map(({ label, retag, condition }) => ({
     label: label ?? named ?? node.label,
     retag: (shape) => {
@@ -123,4 +126,13 @@ export function emissionsOf({ node, element }: Stop): Emission[] {
     },
     condition,
   }));
+}
+
+const known = new WeakMap<Stop, readonly Emission[]>();
+
+/** The same objects each time, so that they can be told apart. */
+export function emissionsOf(stop: Stop): readonly Emission[] {
+  const emissions = known.get(stop) ?? readEmissions(stop);
+  known.set(stop, emissions);
+  return emissions;
 }

@@ -18,6 +18,17 @@ async function tableOf(stops: readonly Stop[]): Promise<RuleTable> {
   return new RuleTable(rules);
 }
 
+/** One worker of each set that run the same sections. */
+export function distinctWorkers(sections: readonly Pick<Stop, "workerIds">[], workers: number): number[] {
+  const groups = [...new Set(sections.map(({ workerIds }) => workerIds))].map((ids) => new Set(ids));
+  const firsts = new Map<string, number>();
+  for (let id = 0; id < workers; id++) {
+    const key = groups.map((ids) => ids.has(id)).join();
+    if (!firsts.has(key)) firsts.set(key, id);
+  }
+  return [...firsts.values()];
+}
+
 export class Routing {
   private constructor(
     readonly sources: readonly Stop[],
@@ -39,15 +50,8 @@ export class Routing {
     return new Routing(sources, labels, tables);
   }
 
-  /** One for each set of workers that run the same sections. */
   static async ofAll(stops: readonly Stop[], workers: number): Promise<Routing[]> {
-    const groups = [...new Set(stops.map(({ workerIds }) => workerIds))];
-    const routings = new Map<string, Routing>();
-    for (let id = 0; id < workers; id++) {
-      const key = groups.map((ids) => ids.includes(id)).join();
-      if (!routings.has(key)) routings.set(key, await Routing.of(stops, id));
-    }
-    return [...routings.values()];
+    return Promise.all(distinctWorkers(stops, workers).map((id) => Routing.of(stops, id)));
   }
 
   /** The ways of a shape through a label: at least one to each filter and match that its tags can reach. */
@@ -57,6 +61,7 @@ export class Routing {
     const usual = { ...table.route(shape), shape };
     if (isExact(shape)) return [usual];
     const found = new Map([[shape, usual]]);
+    const guesses: Passage[] = [];
     const narrow = (wide: string, wanted: (rule: Rule) => boolean): void => {
       for (const [rule, common] of table.touching(wide)) {
         const passage = wanted(rule) ? passageTo(rule, common, table) : undefined;
@@ -64,7 +69,6 @@ export class Routing {
         else if (rule.opaque && wanted(rule) && !table.shadowing(rule)) guesses.push(guess(rule, usual));
       }
     };
-    const guesses: Passage[] = [];
     narrow(shape, () => true);
     // What a filter singles out may go on to a match that singles out something else.
     for (const passage of [...found.values()]) {

@@ -127,7 +127,7 @@ export class RuleTable {
     for (const shape of rule.opaque ? [ANY] : rule.shapes) {
       const first = this.route(shape).match;
       if (!first || first.order >= rule.order) return undefined;
-      for (const tag of spreadOut(shape, this.mostParts) ?? [undefined]) {
+      for (const tag of first.shapes.includes(ANY) ? [shape] : (spreadOut(shape, this.mostParts) ?? [undefined])) {
         const taker = tag === undefined ? undefined : this.route(tag).match;
         if (!taker || taker.order >= rule.order) return undefined;
         takers.add(taker);

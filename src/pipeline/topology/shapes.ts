@@ -20,7 +20,7 @@ export const describeShape = (shape: string): string => shape.replaceAll(ANY, "*
 
 /** What each form of `**` adds to the text before it. */
 function afterStars(before: string, token: string): string[] {
-  if (token === ".**") return [before + BOUNDARY, `${before}.${ANY}`];
+  if (token === ".**") return [`${before}.${ANY}`, before + BOUNDARY];
   if (token === ".**.") return before === "" ? ["", ".", `.${ANY}.`] : [`${before}.`, `${before}.${ANY}.`];
   if (token === "**.") return before.replaceAll(PART, "") === "" ? ["", `${before}${ANY}.`] : [`${before}${ANY}.`];
   return [before + ANY];

@@ -1,0 +1,77 @@
+// Sends the sources' tags through the outputs that emit again, as the daemon would, to see which come back for good.
+import { describeElement } from "../../../config/element.js";
+import { describePosition } from "../../../log/errors.js";
+import { DEEPEST_ROUTE } from "../../../pipeline/router.js";
+import { type Emission, emissionsOf } from "../../../pipeline/topology/emissions.js";
+import { flowsOf } from "../../../pipeline/topology/flows.js";
+import type { Routing } from "../../../pipeline/topology/routing.js";
+import type { Rule, RuleTable } from "../../../pipeline/topology/rules.js";
+import { describeShape, isExact } from "../../../pipeline/topology/shapes.js";
+import { type Stop, withInner } from "../../../pipeline/topology/stops.js";
+import type { Findings } from "./findings.js";
+
+interface Hop {
+  readonly stop: Stop;
+  readonly emission: Emission;
+  /** As it arrived. */
+  readonly shape: string;
+}
+
+const takesOnlyOwnLog = ({ shapes, opaque }: Rule): boolean =>
+  !opaque && shapes.every((shape) => /^fluent(\.|$)/.test(shape));
+
+/** A new tag that is only partly known may be just what an earlier match waits for. */
+function mayLeaveBefore(match: Rule, shape: string, table: RuleTable): boolean {
+  for (const [rule] of isExact(shape) ? [] : table.touching(shape))
+    if (rule.isMatch && rule.order < match.order && !takesOnlyOwnLog(rule)) return true;
+  return false;
+}
+
+function describeLoop(cycle: readonly Hop[], shape: string): string {
+  const [{ stop, shape: first }, ...others] = cycle;
+  const through = others.map(({ stop: { node, element } }) => `${node.type} (${describePosition(element.position)})`);
+  const way = through.length > 0 ? ` through ${through.join(" and ")}` : "";
+  const tag = shape === first ? "" : ` as ${describeShape(shape)}`;
+  const subject = `events tagged ${describeShape(first)} that ${stop.node.type} emits again`;
+  return `${subject} come back${way} to this ${describeElement(stop.element)}${tag}, and so are never delivered.`;
+}
+
+export function findLoops(routing: Routing, findings: Findings): void {
+  const reported = new Set<Stop>();
+  const tried = new Set<string>();
+
+  function report(path: readonly Hop[], stop: Stop): void {
+    const visits = path.flatMap((hop, index) => (hop.stop === stop ? [index] : []));
+    const cycle = path.slice(visits[0], visits[1]);
+    for (const hop of cycle) reported.add(hop.stop);
+    const last = cycle[cycle.length - 1];
+    findings.add("routing-loop", stop.element.position, describeLoop(cycle, last.emission.retag(last.shape) ?? ""));
+  }
+
+  function arrive(stop: Stop, shape: string, path: readonly Hop[]): void {
+    const earlier = path.findLast((hop) => hop.stop === stop);
+    const key = `${stop.node.id} ${shape}`;
+    if (reported.has(stop) || (!earlier && tried.has(key))) return;
+    tried.add(key);
+    const tooDeep = path.length >= DEEPEST_ROUTE;
+    // The same record goes the same way each time.
+    for (const emission of earlier ? [earlier.emission] : emissionsOf(stop)) {
+      if (emission.condition === "failure" || emission.condition === "unknown") continue;
+      const next = emission.retag(shape);
+      if (earlier && (next === undefined || earlier.shape === shape || tooDeep)) report(path, stop);
+      else if (next !== undefined && !tooDeep) leave({ stop, emission, shape }, next, path);
+    }
+  }
+
+  function leave(hop: Hop, shape: string, path: readonly Hop[]): void {
+    const table = routing.tables.get(hop.emission.label);
+    const match = table?.route(shape).match;
+    if (!table || !match) return;
+    const emitters = withInner(match.stop).filter((stop) => emissionsOf(stop).length > 0);
+    const keepsTag = shape === hop.shape && hop.emission.condition === undefined;
+    if (emitters.length === 0 || (!keepsTag && mayLeaveBefore(match, shape, table))) return;
+    for (const stop of emitters) arrive(stop, shape, [...path, hop]);
+  }
+
+  for (const { from, arriving } of flowsOf(routing)) if (from.node.kind === "output") arrive(from, arriving, []);
+}

@@ -1,0 +1,163 @@
+import { didYouMean } from "../../config/suggest.js";
+import { readConfiguration } from "../../daemon/configuration.js";
+import { describePosition } from "../../log/errors.js";
+import { LOG_LABEL, ROOT_LABEL } from "../../pipeline/context.js";
+import { DEEPEST_ROUTE } from "../../pipeline/router.js";
+import { type Emission, emissionsOf } from "../../pipeline/topology/emissions.js";
+import { Routing } from "../../pipeline/topology/routing.js";
+import type { Rule } from "../../pipeline/topology/rules.js";
+import { ANY, describeShape, isExact, overlap } from "../../pipeline/topology/shapes.js";
+import { type Stop, stopsOf, type TopologyNode } from "../../pipeline/topology/stops.js";
+import { directivesOf } from "../../pipeline/workers.js";
+import { defineCommand, JSON_FLAG, UsageError } from "./command.js";
+import { CONFIG_FLAGS, daemonOptionsOf } from "./config-flags.js";
+import { printable, type Terminal } from "./terminal.js";
+
+/** The way of a tag through one label. */
+interface Leg {
+  /** With `*` and `**` for what only the events decide. */
+  readonly tag: string;
+  readonly label: string;
+  readonly condition?: Emission["condition"];
+  readonly filters: readonly Step[];
+  readonly output?: Step;
+  /** Why there is no output. `cut`: the route has more branches than are shown. */
+  readonly problem?: "no-match" | "no-label" | "same-tag" | "loop" | "cut";
+}
+
+interface Step extends TopologyNode {
+  /** Its stores and its secondary. */
+  readonly inner: readonly Step[];
+  /** Where the events that it emits go. */
+  readonly onward: readonly Leg[];
+}
+
+const MOST_LEGS = 1000;
+
+const PROBLEMS = {
+  "no-match": "no <match> takes it, so the events are dropped",
+  "no-label": "there is no such label",
+  "same-tag": "the tag stays the same, so the events are dropped",
+  loop: "a loop: the events are never delivered",
+  cut: "not followed further",
+};
+const CONDITIONS = { content: "by their content, ", failure: "on a failure or timeout, ", unknown: "perhaps " };
+
+class Tracer {
+  private legs = 0;
+  /** Set when events that surely come this way are lost. */
+  loses = false;
+
+  constructor(private readonly routing: Routing) {}
+
+  /** `path` holds the labels and tags so far. */
+  trace(label: string, shape: string, path: readonly string[] = [], condition?: Leg["condition"], sure = true): Leg[] {
+    const ended = (problem: Leg["problem"], filters: Step[] = []): Leg => {
+      this.loses ||= sure && problem !== "cut";
+      return { tag: describeShape(shape), label, condition, filters, problem };
+    };
+    const here = `${label} ${shape}`;
+    if (!this.routing.tables.has(label)) return [ended("no-label")];
+    if (path.includes(here) || path.length >= DEEPEST_ROUTE) return [ended(isExact(shape) ? "loop" : "cut")];
+    if (++this.legs > MOST_LEGS) return [ended("cut")];
+    const passages = this.routing.passages(label, shape);
+    const matched = new Map(passages.toReversed().map((passage) => [passage.match, passage]));
+    if (matched.size > 1) matched.delete(undefined);
+    const ordered = [...matched.values()].sort((a, b) => (a.match?.order ?? 0) - (b.match?.order ?? 0));
+    return ordered.map(({ filters, match, shape: tag }) => {
+      const stepOf = ({ stop }: Rule): Step => this.step(stop, tag, [...path, here], sure);
+      if (!match) return ended("no-match", filters.map(stepOf));
+      return { tag: describeShape(tag), label, condition, filters: filters.map(stepOf), output: stepOf(match) };
+    });
+  }
+
+  private step(stop: Stop, shape: string, path: readonly string[], sure: boolean): Step {
+    const onward = emissionsOf(stop).flatMap(({ label, retag, condition }): Leg[] => {
+      const next = retag(shape);
+      if (next === undefined)
+        return [{ tag: describeShape(shape), label, condition, filters: [], problem: "same-tag" }];
+      return this.trace(label, next, path, condition, sure && !condition);
+    });
+    return { ...stop.node, inner: stop.inner.map((inner) => this.step(inner, shape, path, sure)), onward };
+  }
+}
+
+const within = (label: string): string => (label === ROOT_LABEL ? "at the top level" : `in <label ${label}>`);
+
+function printStep(step: Step, indent: string, terminal: Terminal): void {
+  const { kind, role, pattern, type, name } = step;
+  const section = role ?? (kind === "input" ? "source" : `${kind === "filter" ? "filter" : "match"} ${pattern}`);
+  const plugin = terminal.paint("bold", printable(name ? `${type} (${name})` : type));
+  terminal.print(
+    `${indent}<${printable(section)}> ${plugin}  ${terminal.paint("dim", printable(describePosition(step)))}`,
+  );
+  for (const inner of step.inner) printStep(inner, `${indent}  `, terminal);
+  for (const leg of step.onward) printLeg(leg, `${indent}  `, terminal);
+}
+
+function printLeg(leg: Leg, indent: string, terminal: Terminal, sources: readonly TopologyNode[] = []): void {
+  const { tag, label, condition, filters, output, problem } = leg;
+  const opening = indent === "" ? "" : `${indent}-> ${condition ? CONDITIONS[condition] : ""}as `;
+  terminal.print(`${opening}${terminal.paint("cyan", printable(tag))} ${printable(within(label))}`);
+  const steps = [
+    ...sources.map((node) => ({ ...node, inner: [], onward: [] })),
+    ...filters,
+    ...(output ? [output] : []),
+  ];
+  for (const step of steps) printStep(step, `${indent}  `, terminal);
+  if (problem) terminal.print(`${indent}  ${terminal.paint("red", PROBLEMS[problem])}`);
+}
+
+const emitsAnyTag = (source: Stop): boolean => emissionsOf(source).some(({ retag }) => retag(ANY) === ANY);
+
+/** By label, the sources that can emit the tag; first those that are set to. */
+function entrancesOf(tag: string, routing: Routing): Map<string, TopologyNode[]> {
+  const entrances = new Map<string, TopologyNode[]>();
+  if (/^fluent\.\w+$/.test(tag) && routing.labels.has(LOG_LABEL)) entrances.set(LOG_LABEL, []);
+  for (const source of routing.sources.toSorted((a, b) => Number(emitsAnyTag(a)) - Number(emitsAnyTag(b)))) {
+    for (const { label, retag } of emissionsOf(source))
+      if (overlap(retag(ANY) ?? "", tag).length > 0)
+        entrances.set(label, [...(entrances.get(label) ?? []), source.node]);
+  }
+  return entrances;
+}
+
+export default defineCommand({
+  operands: "TAG",
+  about: [
+    "Shows the filters and the output that events with this tag meet, and where they go from there.",
+    "It starts at each source that can emit the tag, or else at the top level. The status is 1 if they are dropped.",
+  ].join("\n"),
+  flags: {
+    label: { short: "l", value: "NAME", doc: "start in this label; @ROOT is the top level" },
+    worker: { value: "ID", default: "0", doc: "the worker whose sections count" },
+    ...JSON_FLAG,
+    ...CONFIG_FLAGS,
+  },
+  examples: ["fluentd-ts route app.web -c fluent.conf", "fluentd-ts route app.web --label @ERROR -c fluent.conf"],
+  async run({ flags, operands: [tag], terminal }) {
+    if (!/^\d+$/.test(flags.worker)) throw new UsageError(`--worker ${flags.worker}: expected a number`);
+    const workerId = Number(flags.worker);
+    const { root, system } = await readConfiguration(daemonOptionsOf(flags), workerId);
+    if (workerId >= system.workers)
+      throw new UsageError(`--worker ${workerId}: the ids are 0 to ${system.workers - 1}`);
+    const routing = await Routing.of(stopsOf(directivesOf(root, system.workers), system.workers), workerId);
+    if (flags.label !== undefined && !routing.tables.has(flags.label))
+      throw new UsageError(`there is no <label ${flags.label}>.${didYouMean(flags.label, routing.tables.keys())}`);
+    const entrances = entrancesOf(tag, routing);
+    const labels =
+      flags.label === undefined && entrances.size > 0 ? [...entrances.keys()] : [flags.label ?? ROOT_LABEL];
+    const traced = labels.map((label) => {
+      const tracer = new Tracer(routing);
+      const [leg] = tracer.trace(label, tag);
+      return { route: { sources: entrances.get(label) ?? [], ...leg }, loses: tracer.loses };
+    });
+    if (flags.json) terminal.json(traced.map(({ route }) => route));
+    else for (const { route } of traced) printLeg(route, "", terminal, route.sources);
+    // That a sender might choose this tag for another label matters only when no source is set to emit it.
+    const setToIt = new Set(routing.sources.filter((source) => !emitsAnyTag(source)).map(({ node }) => node));
+    const certain = traced.filter(({ route }) => route.sources.some((node) => setToIt.has(node)));
+    const lost = certain.length > 0 ? certain.some(({ loses }) => loses) : traced.every(({ loses }) => loses);
+    return lost ? 1 : 0;
+  },
+});
