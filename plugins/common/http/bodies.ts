@@ -61,7 +61,12 @@ class JsonReader extends BodyReader {
   protected readPiece(bytes: Buffer, last: boolean, enough: number): number {
     if (this.offset > 0) return this.readText(bytes, 0, last, enough);
     if (bytes.length < BOM.length && !last) return 0;
-    return this.readText(bytes, bytes.subarray(0, BOM.length).equals(BOM) ? BOM.length : 0, last, enough);
+    return this.readText(
+      bytes,
+      bytes[0] === BOM[0] && bytes.subarray(0, BOM.length).equals(BOM) ? BOM.length : 0,
+      last,
+      enough,
+    );
   }
 
   protected readText(bytes: Buffer, start: number, last: boolean, enough: number): number {

@@ -1,12 +1,12 @@
 // Who may send: browsers by their origin, and any client by its credentials.
 import { type Context, messageOf } from "fluentd-ts/plugin";
-import { type HttpAnswer, HttpError, type IncomingRequest } from "fluentd-ts/plugin/http-server";
+import { type HttpAnswer, HttpError, type IncomingRequest, type RequestHead } from "fluentd-ts/plugin/http-server";
 import { authorizationOf } from "../../common/http/authorization.js";
 import type { Settings } from "./params.js";
 
 export interface Cors {
   /** The headers for answers to this request, or undefined when its origin is not allowed. */
-  headersFor(request: IncomingRequest): Record<string, string> | undefined;
+  headersFor(request: RequestHead): Record<string, string> | undefined;
   preflight(request: IncomingRequest): HttpAnswer;
 }
 
@@ -39,9 +39,11 @@ export function corsFor({ cors_allow_origins: allowed, cors_allow_credentials }:
   };
 }
 
-/** Gives a check that throws HttpError 401. */
-export async function guardFor({ auth }: Settings, context: Context): Promise<(request: IncomingRequest) => void> {
-  if (!auth) return () => {};
+/** Gives the 401 that a request has earned, if any. */
+export type Guard = (request: RequestHead) => HttpError | undefined;
+
+export async function guardFor({ auth }: Settings, context: Context): Promise<Guard> {
+  if (!auth) return () => undefined;
   const { createHash, timingSafeEqual } = await import("node:crypto");
   const expected = authorizationOf(auth, context.log);
   try {
@@ -55,9 +57,8 @@ export async function guardFor({ auth }: Settings, context: Context): Promise<(r
       .digest();
   const challenge = { "www-authenticate": `${auth.method === "basic" ? "Basic" : "Bearer"} realm="fluentd-ts"` };
   return ({ headers: { authorization } }) => {
-    if (authorization && timingSafeEqual(digest(authorization), digest(expected()))) return;
-    context.count("authentication_failures");
+    if (authorization && timingSafeEqual(digest(authorization), digest(expected()))) return undefined;
     const wrong = auth.method === "basic" ? "wrong user or password" : "wrong token";
-    throw new HttpError(401, authorization ? wrong : "no Authorization header", challenge);
+    return new HttpError(401, authorization ? wrong : "no Authorization header", challenge);
   };
 }

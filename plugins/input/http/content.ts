@@ -1,7 +1,7 @@
 // What a request's body holds, once its encoding and its content type are undone.
 import { LimitError } from "fluentd-ts/plugin";
 import { expand } from "fluentd-ts/plugin/compression";
-import { readMultipart, readUrlEncoded } from "./forms.js";
+import { type Form, readMultipart, readUrlEncoded } from "./forms.js";
 
 const FIELDS = new Set(["json", "ndjson", "msgpack", "time"]);
 const WHOLE_BODIES = [
@@ -59,12 +59,24 @@ export async function gather(content: Content, room: Allowance): Promise<Buffer>
   return whole;
 }
 
+export const isUrlEncoded = (contentType: string): boolean =>
+  contentType.toLowerCase().startsWith("application/x-www-form-urlencoded");
+
+/** Overwrites `bytes`. */
+export const formFields = (bytes: Buffer): Form => readUrlEncoded(bytes, FIELDS);
+
+/** The field that a body of this type is as a whole, if any. */
+export function wholeField(contentType: string): string | undefined {
+  const type = contentType.toLowerCase();
+  return WHOLE_BODIES.find(([prefix]) => type.startsWith(prefix))?.[1];
+}
+
 /** The fields `json`, `ndjson`, `msgpack` and `time`, as far as the body has them. */
 export async function fieldsOf(body: Content, contentType: string, room: Allowance): Promise<Map<string, Content>> {
   const type = contentType.toLowerCase();
-  const whole = WHOLE_BODIES.find(([prefix]) => type.startsWith(prefix));
-  if (whole) return new Map([[whole[1], body]]);
-  if (type.startsWith("application/x-www-form-urlencoded")) return readUrlEncoded(await gather(body, room), FIELDS);
+  const whole = wholeField(type);
+  if (whole) return new Map([[whole, body]]);
+  if (isUrlEncoded(type)) return formFields(await gather(body, room));
   if (type.startsWith("multipart/form-data")) return readMultipart(await gather(body, room), contentType, FIELDS);
   return new Map();
 }

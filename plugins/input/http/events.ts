@@ -10,15 +10,32 @@ import {
   type Parser,
   packed,
 } from "fluentd-ts/plugin";
-import type { IncomingRequest } from "fluentd-ts/plugin/http-server";
+import type { IncomingRequest, RequestHead } from "fluentd-ts/plugin/http-server";
 import { type BodyParser, bodyReaders } from "../../common/http/bodies.js";
-import { type Allowance, type Content, fieldsOf, gather, tooLarge } from "./content.js";
+import {
+  type Allowance,
+  type Content,
+  fieldsOf,
+  formFields,
+  gather,
+  isUrlEncoded,
+  tooLarge,
+  wholeField,
+} from "./content.js";
 import { type Form, readUrlEncoded } from "./forms.js";
 import type { Settings } from "./params.js";
 import { partsOf } from "./parts.js";
 
 /** Events up to this size are emitted as one batch. */
 const WHOLE_BATCH_SIZE = 16 << 20;
+
+/** What a body may grow to when it is converted at once. */
+const CONVERTED_SIZE = 2 << 20;
+
+/** Gives a body's events, in a builder to be emptied at once; undefined when it takes `read` to judge the body. */
+export type BodyConverter = (body: Buffer) => BatchBuilder | undefined;
+
+const READERS = new Map(Object.entries(bodyReaders));
 
 const readsFields = (parser: Parser): parser is BodyParser => "finish" in parser;
 
@@ -28,9 +45,14 @@ const fieldName = (prefix: string, name: string): string =>
   prefix + fromLatin1(name.replaceAll("-", "_").replace(/[a-z]+/g, (letters) => letters.toUpperCase()));
 
 /** The fields that every record of a request gets, as a map. */
-function addedFields(request: IncomingRequest, query: Form, settings: Settings): Buffer | undefined {
+function addedFields(
+  request: RequestHead,
+  rawHeaders: readonly string[],
+  query: Form,
+  settings: Settings,
+): Buffer | undefined {
   const fields = new Map<string, Encodable>();
-  const raw = settings.add_http_headers ? request.rawHeaders : [];
+  const raw = settings.add_http_headers ? rawHeaders : [];
   for (let i = 0; i < raw.length; i += 2) {
     const name = fieldName("HTTP_", raw[i]);
     const value = fromLatin1(raw[i + 1]);
@@ -56,7 +78,7 @@ function timeIn(parameter: Buffer): [seconds: number, nanos: number] {
   return [Number(seconds), Number(fraction.padEnd(9, "0").slice(0, 9))];
 }
 
-function tagOf(path: string, prefix: string | undefined): string {
+export function tagOf(path: string, prefix: string | undefined): string {
   const parts = path.split("/").slice(1);
   while (parts.at(-1) === "") parts.pop();
   return prefix ? `${prefix}.${parts.join(".")}` : parts.join(".");
@@ -95,7 +117,7 @@ export class RequestEvents {
     const { into, settings } = this;
     const { parse: parser } = settings;
     const query = readUrlEncoded(Buffer.from(request.query, "latin1"));
-    const added = addedFields(request, query, settings);
+    const added = addedFields(request, request.rawHeaders, query, settings);
     const tag = tagOf(request.path, settings.add_tag_prefix);
     if (!readsFields(parser)) {
       return [this.parseWhole(request, await gather(body, room), decoratorFor(added, query.get("time")), tag, room)];
@@ -107,7 +129,7 @@ export class RequestEvents {
       decorate(into);
       parser.finish(into, time !== undefined);
     };
-    for (const [name, Reader] of Object.entries(bodyReaders)) {
+    for (const [name, Reader] of READERS) {
       const content = fields.get(name);
       if (!content) continue;
       const reader = new Reader(into, finish);
@@ -116,6 +138,44 @@ export class RequestEvents {
       return whole ?? partsOf(content, new Reader(into, finish), into, tag, { ...room, admit() {} });
     }
     throw new ParseError("'json', 'ndjson' or 'msgpack' parameter is required");
+  }
+
+  /** Does what `read` does, for the bodies that follow heads like this one. Undefined for all but simple heads. */
+  converterFor(head: RequestHead): BodyConverter | undefined {
+    const { into, settings } = this;
+    const { parse: parser } = settings;
+    const { "content-type": type = "", "content-encoding": encoding } = head.headers;
+    const query = readUrlEncoded(Buffer.from(head.query, "latin1"));
+    if (!readsFields(parser) || settings.add_http_headers || encoding) return undefined;
+    if ([...READERS.keys()].some((name) => query.has(name))) return undefined;
+    const whole = wholeField(type);
+    if (!whole && !isUrlEncoded(type)) return undefined;
+    const added = addedFields(head, [], query, settings);
+    const queryTime = query.get("time");
+    const convert = (name: string, content: Buffer, time: Buffer | undefined): BatchBuilder | undefined => {
+      try {
+        const decorate = decoratorFor(added, time);
+        const Reader = READERS.get(name);
+        const reader =
+          Reader &&
+          new Reader(into, () => {
+            decorate(into);
+            parser.finish(into, time !== undefined);
+          });
+        const complete = reader?.read(content, true, CONVERTED_SIZE) === content.length;
+        if (complete && reader.skipped === 0 && into.count > 0) return into;
+      } catch {
+        // `read` meets the same fault, and reports it.
+      }
+      into.clear();
+      return undefined;
+    };
+    if (whole) return (body) => convert(whole, body, queryTime);
+    return (body) => {
+      const form = formFields(Buffer.from(body));
+      const name = [...READERS.keys()].find((name) => form.has(name));
+      return name ? convert(name, form.get(name) as Buffer, form.get("time") ?? queryTime) : undefined;
+    };
   }
 
   /** Reads all parts, and gives them as one batch unless they are too large to hold. */

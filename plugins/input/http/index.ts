@@ -1,9 +1,18 @@
 import { type Batch, BufferOverflowError, type Context, defineInput, LimitError, messageOf } from "fluentd-ts/plugin";
-import { type HttpAnswer, HttpError, type IncomingRequest, serveHttp } from "fluentd-ts/plugin/http-server";
+import {
+  answerTo,
+  type HttpAnswer,
+  HttpError,
+  type IncomingRequest,
+  type RequestHead,
+  type Shortcut,
+  serveHttp,
+} from "fluentd-ts/plugin/http-server";
 import { corsFor, guardFor } from "./access.js";
 import { expandBody } from "./content.js";
-import { RequestEvents } from "./events.js";
+import { RequestEvents, tagOf } from "./events.js";
 import { params, type Settings } from "./params.js";
+import { SharedBatches } from "./shortcut.js";
 
 const EMPTY_GIF = Buffer.from("R0lGODlhAQABAID/AP///wAAACwAAAAAAQABAAACAkQBADs=", "base64");
 const RETRY_SOON = { "retry-after": "1" };
@@ -15,11 +24,16 @@ function successFor({ respond_with_empty_img, use_204_response }: Settings): Htt
   return { status: use_204_response ? 204 : 200 };
 }
 
+function failureOf(error: unknown): HttpError {
+  if (error instanceof BufferOverflowError) return new HttpError(503, error.message, RETRY_SOON);
+  return error instanceof HttpError ? error : new HttpError(500, messageOf(error));
+}
+
 class Intake {
   /** Bytes that unanswered requests hold. */
   held = 0;
   private readonly room: number;
-  private readonly events: RequestEvents;
+  readonly events: RequestEvents;
 
   constructor(
     private readonly settings: Settings,
@@ -27,6 +41,10 @@ class Intake {
   ) {
     this.room = settings.total_body_size_limit ?? Math.max(4 * settings.body_size_limit, 128 << 20);
     this.events = new RequestEvents(settings, context);
+  }
+
+  hasRoomFor(bodySize: number): boolean {
+    return bodySize <= this.settings.body_size_limit && this.held + bodySize <= this.room;
   }
 
   /** Resolves once the request's events are accepted. Rejects with HttpError. */
@@ -53,8 +71,7 @@ class Intake {
       }
       if (refusal) throw new HttpError(500, refusal.message);
     } catch (error) {
-      if (error instanceof BufferOverflowError) throw new HttpError(503, error.message, RETRY_SOON);
-      throw error instanceof HttpError ? error : new HttpError(500, messageOf(error));
+      throw failureOf(error);
     } finally {
       this.held -= own;
     }
@@ -88,8 +105,37 @@ export default defineInput({
     const cors = corsFor(settings, context);
     const guard = await guardFor(settings, context);
     const intake = new Intake(settings, context);
+    const batches = new SharedBatches(context, intake);
     const success = successFor(settings);
     context.gauge("unanswered_bytes", () => intake.held);
+
+    /** Reports a refusal, and adds the CORS headers to it. */
+    function refused(error: HttpError, request: RequestHead, headers: HttpAnswer["headers"]): HttpError {
+      const { status, message } = error;
+      context.count("refused_requests");
+      if (status === 401) context.count("authentication_failures");
+      if (settings.dump_error_log) {
+        const fields = { status, client: request.address, path: request.path, cause: message };
+        context.log.error(status < 500 ? "failed to process request" : "failed to emit data", fields);
+      }
+      return new HttpError(status, message, { ...error.headers, ...headers });
+    }
+
+    const successWith = (headers: Record<string, string>): HttpAnswer =>
+      Object.keys(headers).length === 0 ? success : { ...success, headers: { ...success.headers, ...headers } };
+
+    function shortcut(head: RequestHead): Shortcut | undefined {
+      const headers = cors.headersFor(head);
+      const convert = headers && intake.events.converterFor(head);
+      if (!convert) return undefined;
+      return batches.shortcutFor({
+        tag: tagOf(head.path, settings.add_tag_prefix),
+        convert,
+        success: successWith(headers),
+        admits: (size) => intake.hasRoomFor(size) && !guard(head),
+        failed: (error) => answerTo(refused(failureOf(error), head, headers)),
+      });
+    }
 
     async function handle(request: IncomingRequest): Promise<HttpAnswer> {
       if (request.method === "GET") return {};
@@ -100,23 +146,17 @@ export default defineInput({
         return { status: 403 };
       }
       try {
-        guard(request);
+        const unauthorized = guard(request);
+        if (unauthorized) throw unauthorized;
         await intake.take(request);
-        return { ...success, headers: { ...success.headers, ...headers } };
+        return successWith(headers);
       } catch (error) {
-        if (!(error instanceof HttpError)) throw error;
-        const { status, message } = error;
-        context.count("refused_requests");
-        if (settings.dump_error_log) {
-          const fields = { status, client: request.address, path: request.path, cause: message };
-          context.log.error(status < 500 ? "failed to process request" : "failed to emit data", fields);
-        }
-        throw new HttpError(status, message, { ...error.headers, ...headers });
+        throw error instanceof HttpError ? refused(error, request, headers) : error;
       }
     }
 
     const { bind, port, backlog, transport, keepalive_timeout: keepaliveTimeout } = settings;
-    serveHttp(context, { bind, port, backlog, transport, keepaliveTimeout }, [{ path: "*", handle }]);
+    serveHttp(context, { bind, port, backlog, transport, keepaliveTimeout, shortcut }, [{ path: "*", handle }]);
     return { start: () => context.log.debug("listening http", { bind, port }) };
   },
 });

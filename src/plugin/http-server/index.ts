@@ -1,3 +1,8 @@
 // HTTP servers on the socket helper, so with <transport>, workers and reloads.
 export { type BodyLimit, type HttpAnswer, HttpError, type IncomingRequest } from "./exchange.js";
-export { type HttpRoute, type HttpServerOptions, serveHttp } from "./server.js";
+/** @internal */
+export type { RequestHead } from "./plain-head.js";
+/** @internal */
+export type { Asker, Shortcut } from "./plain-lane.js";
+/** @internal */
+export { answerTo, type HttpRoute, type HttpServerOptions, serveHttp } from "./server.js";

@@ -5,13 +5,16 @@ import { LimitError, messageOf } from "../../log/errors.js";
 import type { Context } from "../context.js";
 import { atMost } from "../net/deadline.js";
 import { listenerName } from "../net/listener.js";
-import { type ServerOptions, serveSockets } from "../net/server.js";
+import { type ServerOptions, serveListener } from "../net/server.js";
 import { Exchange, type HttpAnswer, HttpError, type IncomingRequest } from "./exchange.js";
+import type { ShortcutFinder } from "./plain-lane.js";
 import type { Switchboard } from "./switchboard.js";
 
 export type HttpServerOptions = ServerOptions & {
   /** Seconds that a client may be silent, between requests or within one. The default is 10. */
   readonly keepaliveTimeout?: number;
+  /** @internal Serves plain requests, on any path, as the routes would. */
+  readonly shortcut?: ShortcutFinder;
 };
 
 export interface HttpRoute {
@@ -52,8 +55,9 @@ async function routerFor(routes: readonly HttpRoute[], serve: Serve): Promise<Re
   return app.routing;
 }
 
-async function answerTo(error: unknown): Promise<HttpAnswer> {
-  const { STATUS_CODES } = await import("node:http");
+/** @internal */
+export function answerTo(error: unknown): HttpAnswer {
+  const { STATUS_CODES } = process.getBuiltinModule("node:http");
   const { status, headers }: HttpAnswer =
     error instanceof HttpError ? error : { status: error instanceof LimitError ? 413 : 500 };
   return { status, headers, body: `${status} ${STATUS_CODES[String(status)]}\n${messageOf(error)}\n` };
@@ -69,7 +73,7 @@ export function serveHttp(context: Context, options: HttpServerOptions, routes: 
     try {
       exchange.answer(stopped ? STOPPING : await route.handle(exchange));
     } catch (error) {
-      const answer = await answerTo(error);
+      const answer = answerTo(error);
       if (answer.status === 500 && !(error instanceof HttpError)) context.log.error("a request failed", { error });
       exchange.answer(answer);
     }
@@ -90,13 +94,15 @@ export function serveHttp(context: Context, options: HttpServerOptions, routes: 
       () => new Switchboard(),
       (kept) => kept.close(),
     );
-    board.attach(router, options.keepaliveTimeout ?? 10);
+    board.attach(router, options.shortcut, options.keepaliveTimeout ?? 10);
   });
-  serveSockets(context, options, (socket) => board?.accept(socket));
+  serveListener(context, options, (socket, listener) => board?.accept(socket, listener));
   context.onStop(async () => {
     if (context.reloading) board?.detach();
-    else stopped = true;
-    await atMost(DRAIN_SECONDS, Promise.all(running.values()));
-    for (const exchange of running.keys()) exchange.answer(STOPPING);
+    else board?.lane.beginStop();
+    stopped = !context.reloading;
+    const plain = board?.lane.unanswered() ?? [];
+    await atMost(DRAIN_SECONDS, Promise.all([...running.values(), ...plain.map(({ answered }) => answered)]));
+    for (const request of [...running.keys(), ...plain]) request.answer(STOPPING);
   });
 }

@@ -60,10 +60,18 @@ export async function listen(
  * During a reload new connections wait for the next plugin. Open ones are left alone until the port closes.
  */
 export function serveSockets(context: Context, options: ServerOptions, accept: (socket: Socket) => void): void {
+  serveListener(context, options, (socket) => accept(socket));
+}
+
+export function serveListener(
+  context: Context,
+  options: ServerOptions,
+  accept: (socket: Socket, listener: Listener) => void,
+): void {
   adviseOnTransport(context, options);
   let stop: (() => Promise<void>) | undefined;
   context.onStart(async () => {
-    stop = await listen(context, options, (socket) => accept(socket));
+    stop = await listen(context, options, accept);
   });
   context.onStop(() => stop?.());
 }
