@@ -15,12 +15,14 @@ export function readRotateAge(text: string): RotationPeriod | number {
   throw new Error(`expected ${ROTATION_PERIODS.join(", ")} or a number`);
 }
 
-const endpoint = paramType("string", (text) => {
+export function readEndpoint(text: string): { host: string; port: number } {
   const [, host, port] = /^(?:\[?([\w:.-]*?)\]?:)?(\d{1,5})$/.exec(text) ?? [];
   if (port === undefined || Number(port) > 65535)
     throw new Error("expected a port, or an address such as 127.0.0.1:24444");
   return { host: host || "127.0.0.1", port: Number(port) };
-});
+}
+
+const endpoint = paramType("string", readEndpoint);
 
 const logParams = {
   path: string({ optional: true, doc: "The file that the log is written to, in place of standard output." }),
@@ -130,6 +132,20 @@ export const systemParams = {
   watch_config: boolean({ default: false, doc: "Reload when a configuration file changes." }),
   watch_config_interval: duration({ default: 1, min: 0.01, doc: "How often watch_config looks at the files." }),
   rpc_endpoint: endpoint({ optional: true, doc: "Where the HTTP control routes listen. A port alone means loopback." }),
+  admin_endpoint: endpoint({
+    optional: true,
+    doc: "Where the status page, top and tap are served. A port alone means loopback.",
+  }),
+  admin_token: string({
+    optional: true,
+    secret: true,
+    doc: "The token that the admin endpoint asks for. Any address but loopback needs one.",
+  }),
+  admin_token_file: string({ optional: true, doc: "A file that holds that token. It is read again at each reload." }),
+  admin_allowed_hosts: string({
+    optional: true,
+    doc: "More host names by which the admin endpoint may be reached, separated by commas.",
+  }),
   enable_get_dump: toggle({ default: false, doc: "Serve the configuration at /api/config.getDump." }),
   with_source_only: toggle({ default: false, doc: "Run only the inputs and store their events until SIGWINCH." }),
   suppress_config_dump: toggle({ default: false, doc: "Leave the configuration out of the log." }),

@@ -1,8 +1,11 @@
 import type { Server } from "node:http";
+import type { Status } from "../admin/shared/status.js";
+import type { Inspect } from "../admin/worker/inspector.js";
 import type { SystemSettings } from "../config/system.js";
 import { StartError } from "../log/errors.js";
 import type { Logger } from "../log/logger.js";
 import { Deadline } from "../pipeline/deadline.js";
+import { AdminSwitch, adminSettings } from "./admin-switch.js";
 import { watchConfiguration } from "./config-watcher.js";
 import {
   type Configuration,
@@ -38,6 +41,9 @@ export class Daemon {
   private readonly log: Logger;
   private readonly ending: Ending;
   private readonly serial = new Serial();
+  private readonly admin: AdminSwitch;
+  private state: Status["state"] = "starting";
+  private reloadFailure: string | undefined;
   private system: SystemSettings;
   private workers: WorkerControl[] = [];
   /** What each worker runs. A worker that died gets this again, whatever the files hold by then. */
@@ -56,6 +62,15 @@ export class Daemon {
     const deadline = (): number =>
       this.system.shutdown_timeout + STOP_GRACE + (this.supervising ? SUPERVISOR_GRACE : 0);
     this.ending = new Ending(logging, () => this.shutDown(), deadline);
+    this.admin = new AdminSwitch(
+      {
+        version: VERSION,
+        workers: () => this.workers.map((worker) => worker.inspect.bind(worker) as Inspect),
+        state: () => (this.ending.begun ? "stopping" : this.state),
+        reloadFailure: () => this.reloadFailure,
+      },
+      this.log,
+    );
   }
 
   private get supervising(): boolean {
@@ -96,9 +111,12 @@ export class Daemon {
     },
     // Requests that come while one still waits for its turn are served by that one.
     reload: () => {
-      this.waitingReload ??= this.serial.run(() => {
+      this.waitingReload ??= this.serial.run(async () => {
         this.waitingReload = undefined;
-        return this.reload();
+        this.state = "reloading";
+        this.reloadFailure = await this.reload();
+        this.state = "running";
+        return this.reloadFailure;
       });
       return this.waitingReload;
     },
@@ -125,9 +143,11 @@ export class Daemon {
     if (system.with_source_only) log.info("only sources run until SIGWINCH", { buffer: sourceOnlyFolder(system) });
     if (system.rpc_endpoint)
       this.rpc = await (await import("./rpc.js")).serveRpc(system.rpc_endpoint, this.controls, log);
+    await this.admin.set(await adminSettings(options, system));
     this.workers = await this.makeWorkers();
     await this.switchTo(main, await this.plansFor(main, system.with_source_only ? "holding" : undefined));
     this.watch(main, readAt);
+    this.admin.sample();
   }
 
   private async makeWorkers(): Promise<WorkerControl[]> {
@@ -186,6 +206,7 @@ export class Daemon {
       throw error;
     }
     this.plans = plans;
+    this.state = "running";
     // Only now, so that the first such line means that every port is open.
     await Promise.all(workers.map((worker) => worker.announce()));
   }
@@ -221,9 +242,12 @@ export class Daemon {
       const names = needingRestart(read.system, this.system);
       if (names.length > 0) log.warn("these <system> settings keep their values until a restart", { names });
       const main = withFixedSettings(read, this.system);
+      const admin = await adminSettings(options, main.system);
       await this.switchTo(main, await this.plansFor(main, this.plans[0].sourceOnly, deadline));
       this.adopt(main);
       this.watch(main, readAt);
+      await this.admin.set(admin).catch((error) => this.logging.failure("the admin endpoint stays as it was", error));
+      this.admin.sample();
       log.info("the new configuration is now running");
       return undefined;
     } catch (error) {
@@ -254,6 +278,8 @@ export class Daemon {
     this.endWatch?.();
     this.rpc?.close();
     await allFinished(this.workers.map((worker) => worker.stop()));
+    // Only now, so that an operator can watch the buffers drain.
+    await this.admin.close("the daemon has stopped");
     if (this.system.with_source_only) tidySourceOnly(this.system, this.log);
   }
 }

@@ -1,3 +1,4 @@
+import { adminSettings } from "./admin-switch.js";
 import { maskedDump, readConfiguration } from "./configuration.js";
 import { reportReading } from "./daemon.js";
 import type { Logging } from "./logging.js";
@@ -19,6 +20,7 @@ export async function dryRun(options: DaemonOptions, logging: Logging): Promise<
   log.info(`starting fluentd-ts-${VERSION} as dry run mode`, { node: process.versions.node });
   dropPrivileges(options, undefined, log);
   prepareRootDir(main.system, false);
+  await adminSettings(options, main.system);
   const secrets: string[] = [];
   for (let id = 0; id < main.system.workers; id++) {
     const worker = new Worker(id, options, logging, () => {});

@@ -83,9 +83,17 @@ class RemoteWorker implements WorkerControl {
     await this.ifAlive((channel) => channel.call("flush"));
   }
 
-  async answer(topic: string): Promise<unknown> {
+  answer(topic: string): Promise<unknown> {
+    return this.ask((channel) => channel.call("answer", topic));
+  }
+
+  inspect(...call: Parameters<WorkerControl["inspect"]>): Promise<unknown> {
+    return this.ask((channel) => channel.call("inspect", ...call));
+  }
+
+  private async ask(question: (channel: Channel<WorkerControl>) => Promise<unknown>): Promise<unknown> {
     if (this.overdue) return undefined;
-    const asked = this.ifAlive((channel) => channel.call("answer", topic)).then((answer) => ({ answer }));
+    const asked = this.ifAlive(question).then((answer) => ({ answer }));
     const reply = await within(ANSWER_TIMEOUT, asked);
     if (reply) return reply.answer;
     this.supervision.log.warn("a worker does not answer", { worker: this.id });

@@ -1,3 +1,4 @@
+import type { Inspection, Inspector } from "../admin/worker/inspector.js";
 import type { Logger } from "../log/logger.js";
 import { buildGraph, type Graph } from "../pipeline/graph.js";
 import { Resources } from "../pipeline/resources.js";
@@ -30,6 +31,8 @@ export interface WorkerControl {
   announce(): Promise<void>;
   flush(): Promise<void>;
   answer(topic: string): Promise<unknown>;
+  /** A call of the admin endpoint. Gives undefined when the worker is down or does not answer. */
+  inspect(method: keyof Inspection, ...args: unknown[]): Promise<unknown>;
   stop(): Promise<void>;
 }
 
@@ -46,6 +49,9 @@ export class Worker implements WorkerControl {
   private readonly serial = new Serial();
   private prepared: Built | undefined;
   private running: Built | undefined;
+  /** The graph that was last started, or is starting. */
+  private newest: Graph | undefined;
+  private inspector: Promise<Inspector> | undefined;
   private announced = false;
   /** When the stop was asked for, by `performance.now()`. */
   private stoppedAt: number | undefined;
@@ -119,6 +125,16 @@ export class Worker implements WorkerControl {
     return answerHere(topic);
   }
 
+  async inspect(method: keyof Inspection, ...args: unknown[]): Promise<unknown> {
+    const { newest } = this;
+    if (!newest) return undefined;
+    this.inspector ??= import("../admin/worker/inspector.js").then(({ Inspector }) =>
+      new Inspector(this.id, this.log).follow(newest),
+    );
+    const inspector = await this.inspector;
+    return Reflect.apply(inspector[method], inspector, args);
+  }
+
   stop(): Promise<void> {
     this.stoppedAt ??= performance.now();
     return this.serial.run(async () => {
@@ -157,6 +173,9 @@ export class Worker implements WorkerControl {
 
   private async launch(built: Built, first: boolean): Promise<void> {
     const { graph } = built;
+    this.newest = graph;
+    // Before the start, so that an open tap misses nothing.
+    await (await this.inspector)?.follow(graph);
     if (graph.logEmitter) this.events.collect();
     if (first) this.log.info("starting fluentd worker", { pid: process.pid, ppid: process.ppid, worker: this.id });
     try {

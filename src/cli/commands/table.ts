@@ -17,6 +17,8 @@ export const COMMANDS: CommandTable = new Map<string, Entry>([
   ["test", { summary: "run unit tests of a configuration", load: () => import("./test/index.js") }],
   ["parse", { summary: "try a parser on sample lines", load: () => import("./parse/index.js") }],
   ["buffer", { summary: "list, print, verify or replay stored chunks", load: () => import("./buffer/index.js") }],
+  ["top", { summary: "watch the rates, buffers and problems of a daemon", load: () => import("./top/index.js") }],
+  ["tap", { summary: "show a sample of a daemon's live events", load: () => import("./tap.js") }],
   ["new", { summary: "write a plugin package with a test", load: () => import("./new.js") }],
 ]);
 

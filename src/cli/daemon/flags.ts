@@ -91,6 +91,12 @@ const FLAGS: readonly Flag<Command>[] = [
   system("--workers NUM", "how many workers run", (text) => ({
     workers: readInteger(checked(text, /^[1-9]\d*$/, "a number above 0"), STRICTLY),
   })),
+  flag("--admin [ADDRESS]", "serve the status page, top and tap (default: 127.0.0.1:24480)", (options, endpoint) => {
+    options.admin = { ...options.admin, endpoint: endpoint || "on" };
+  }),
+  flag("--admin-token-file PATH", "the file with the token that --admin asks for", (options, tokenFile) => {
+    options.admin = { ...options.admin, tokenFile };
+  }),
   option("--no-supervisor", "allow only one worker, which needs no supervisor", () => ({ standalone: true })),
   option("--user USER", "run as this user", (user) => ({ user })),
   option("--group GROUP", "run with this group", (group) => ({ group })),
