@@ -6,7 +6,7 @@ import { compileIso8601 } from "../../../time/strftime.js";
 import { UTC } from "../../../time/zone.js";
 import { defineCommand, UsageError } from "../command.js";
 import { printable } from "../terminal.js";
-import { type Content, Reading, type Run } from "./content.js";
+import { type Content, Reading, type Run, recordEnd } from "./content.js";
 import { following, inspect, problemsOf } from "./inspect.js";
 import { ABOUT_PATHS, filesIn, OPERANDS } from "./listing.js";
 import { Progress } from "./progress.js";
@@ -29,19 +29,19 @@ function writeFormatted({ bytes }: Run, { format, key }: Content, json: boolean,
   const opening = Buffer.from(json ? `{"tag":${toJson(key.tag)},"${format === "msgpack" ? "value" : "text"}":` : "");
   for (let at = 0; at < bytes.length; ) {
     out.append(opening);
-    if (format === "msgpack") at = packToJson(bytes, at, out);
-    else {
-      const end = format === "lines" ? bytes.indexOf(0x0a, at) : bytes.length;
-      writeJsonString(bytes, at, end, out);
-      at = end + 1;
-    }
+    const end = format === "opaque" ? bytes.length : recordEnd(format, bytes, at);
+    const textEnd = end - (format === "lines" ? 1 : format === "json_array" ? 2 : 0);
+    if (format === "msgpack") packToJson(bytes, at, out);
+    else if (json) writeJsonString(bytes, at, textEnd, out);
+    else out.copy(bytes, at, textEnd);
+    at = end;
     out.text(json ? "}\n" : "\n");
   }
 }
 
 async function* rendered(content: Content, reading: Reading, json: boolean): AsyncIterable<Buffer> {
   const out = new Writer();
-  const asItIs = !json && content.format !== "events" && content.format !== "msgpack";
+  const asItIs = !json && (content.format === "lines" || content.format === "opaque");
   for await (const run of reading.runs()) {
     out.length = 0;
     if (content.format === "events") writeEvents(run, content.key.tag, json, out);

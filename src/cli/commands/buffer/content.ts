@@ -10,8 +10,11 @@ import { Writer } from "../../../event/codec/writer.js";
 import { ParseError } from "../../../log/errors.js";
 import type { StoredFile } from "./find.js";
 
-/** `events` are `[time, record]` entries. The others are what an output's format made of them. */
-export type Format = "events" | "msgpack" | "lines" | "opaque";
+/**
+ * `events` are `[time, record]` entries. The others are what an output's format made of them: out_http's
+ * `json_array` follows each line with a comma, and in `opaque` content nobody can tell where a record ends.
+ */
+export type Format = "events" | "msgpack" | "lines" | "json_array" | "opaque";
 
 export interface Content extends StoredFile {
   readonly size: number;
@@ -46,8 +49,8 @@ function recordOf(bytes: Buffer, at: number, length: number): number {
 export function formatOf(head: Buffer): Format {
   if (recordOf(head, 0, head.length) >= 0) return "events";
   if (isMap(head, 0) || isArray(head, 0)) return "msgpack";
-  // out_http's json_array ends each record with a comma.
-  return head.includes(0x0a) && !head.subarray(0, head.indexOf(0x0a) + 2).includes("\n,") ? "lines" : "opaque";
+  const newline = head.indexOf(0x0a);
+  return newline < 0 ? "opaque" : head.toString("latin1", newline - 1, newline + 2) === "}\n," ? "json_array" : "lines";
 }
 
 async function headOf(blocks: AsyncIterable<Buffer>): Promise<Buffer> {
@@ -100,8 +103,9 @@ export interface Run {
 /** Negative where no whole record begins. */
 export function recordEnd(format: Format, bytes: Buffer, at: number): number {
   // A power loss leaves zeros where data was not yet written.
-  if (format === "lines")
-    return bytes[at] === 0 && bytes[at + 1] === 0 ? MALFORMED : bytes.indexOf(0x0a, at) + 1 || INCOMPLETE;
+  if (bytes[at] === 0 && bytes[at + 1] === 0) return MALFORMED;
+  if (format === "lines") return bytes.indexOf(0x0a, at) + 1 || INCOMPLETE;
+  if (format === "json_array") return bytes.includes("\n,", at) ? bytes.indexOf("\n,", at) + 2 : INCOMPLETE;
   if (format === "events" ? bytes[at] !== 0x92 : !isMap(bytes, at) && !isArray(bytes, at)) return MALFORMED;
   const end = scanValue(bytes, at, bytes.length);
   if (end < 0 || format === "msgpack") return end < 0 ? end : checkValue(bytes, at, end);

@@ -76,7 +76,7 @@ export async function inspectContent(content: Content, onRead?: (bytes: number) 
   let lastByte: number | undefined;
   for await (const { bytes } of reading.runs()) lastByte = bytes.at(-1);
   if (lastByte === 0 && content.format === "opaque" && !content.commit) reading.damage ??= "it ends in zeros";
-  if (reading.damage && content.commit && (content.format === "lines" || content.format === "msgpack")) {
+  if (reading.damage && content.commit && content.format !== "events" && content.format !== "opaque") {
     // A format that only looks like lines or MessagePack is whole if its checksum says so.
     const opaque = await inspectContent({ ...content, format: "opaque" });
     if (opaque.problems.length === 0) return opaque;

@@ -37,7 +37,11 @@ const lifeOf = (instance: Filter | Output): Pick<Filter, "start" | "stop" | "clo
 
 /** An output that sends events on, and shows `see` what it was given. It runs without its buffer. */
 export function observed(definition: Definition, see: (batch: Batch) => void): Definition {
-  const unbuffered = { ...definition, buffer: undefined };
+  const rewrite = (element: Element): void => {
+    definition.rewrite?.(element);
+    element.children = element.children.filter(({ name }) => name !== "buffer" && name !== "secondary");
+  };
+  const unbuffered = { ...definition, rewrite, buffer: undefined };
   return adapted<Output>(unbuffered, (output, context) => {
     if (!output.process) context.refuse(`${context.type} only takes chunks, so it cannot run in a test`, "@type");
     return {

@@ -81,7 +81,8 @@ export class Destination implements Trial {
     probe.add({ message: "probe" });
     const [piece] = this.buffered.divider.divide(probe.finish("probe"), () => {});
     if (!piece) return this.buffered.parts.output.format ? "opaque" : "events";
-    return formatOf(piece.bytes) === "events" ? "events" : shapeOf(piece.bytes);
+    const format = formatOf(piece.bytes);
+    return format === "events" || format === "json_array" ? format : shapeOf(piece.bytes);
   }
 
   failed(_plugin: PluginContext, batch: Batch, error: unknown): void {

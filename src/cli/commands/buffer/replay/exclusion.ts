@@ -23,7 +23,7 @@ async function holdersOf(files: readonly StoredFile[]): Promise<Map<string, stri
 }
 
 const liveBuffer = (folder: string, agent: string): Error =>
-  new Error(`${folder} is the buffer of ${agent}, which delivers these chunks itself; nothing was sent`);
+  new Error(`${folder} is the buffer of ${agent}, which delivers it itself. Name only backup and secondary folders.`);
 
 export class Exclusion {
   /** Files that another process has open, and may be writing. */

@@ -23,6 +23,7 @@ const CONTENTS: Record<Format, string> = {
   events: "events",
   msgpack: "formatted MessagePack",
   lines: "formatted text",
+  json_array: "JSON for an array",
   opaque: "formatted text",
 };
 
