@@ -1,5 +1,5 @@
 // Finds a plugin by its kind and @type, and loads it only then.
-import { existsSync, readdirSync, realpathSync } from "node:fs";
+import { existsSync, readdirSync } from "node:fs";
 import { dirname, extname, join, resolve } from "node:path";
 import { fileURLToPath, pathToFileURL } from "node:url";
 import { attributeText, childrenNamed, describeElement, type Element } from "../config/element.js";
@@ -54,19 +54,7 @@ export interface PluginSources {
 
 type Loader = () => Promise<Definition>;
 
-/** A user's module may export several kinds of one type, as an array. */
-async function loadUserPlugin(kind: PluginKind, path: string): Promise<Definition> {
-  const [{ importFile }, { shareApiWith }] = await Promise.all([
-    import("../plugin/optional/index.js"),
-    import("./plugin-api.js"),
-  ]);
-  const file = existsSync(path) ? realpathSync(path) : path;
-  shareApiWith(file);
-  const exported = [(await importFile(file)).default].flat() as (Definition | undefined)[];
-  const definition = exported.find((candidate) => candidate?.kind === kind);
-  if (!definition) throw new ConfigError(`the default export of ${file} is no ${kind} plugin`);
-  return definition;
-}
+const userPlugins = () => import("./user-plugin.js");
 
 async function loadBuiltIn(file: string): Promise<Definition> {
   const { default: definition } = await import(pathToFileURL(file).href).catch((error) => {
@@ -84,14 +72,14 @@ export class Registry {
   private find(kind: PluginKind, type: string): Loader | undefined {
     const { given = [], configFile = "." } = this.sources;
     const definition = given.find((candidate) => candidate.kind === kind && candidate.type === type);
-    if (definition) return async () => definition;
+    if (definition) return async () => (await userPlugins()).checked(definition);
     const own = fileOf(kind, type, this.folders);
-    if (own) return () => loadUserPlugin(kind, own);
+    if (own) return async () => (await userPlugins()).loadUserPlugin(kind, own);
     const builtIn = fileOf(kind, type, [BUILT_IN]);
     if (builtIn) return () => loadBuiltIn(builtIn);
     const name = packageNameOf(type);
     const folder = name && findPackage(name, [...this.folders, dirname(configFile), ".", BUILT_IN]);
-    return folder ? async () => loadUserPlugin(kind, entryOf(folder)) : undefined;
+    return folder ? async () => (await userPlugins()).loadUserPlugin(kind, entryOf(folder)) : undefined;
   }
 
   private unknown(kind: PluginKind, type: string): string {

@@ -3,7 +3,7 @@ import { expect, onTestFinished, test } from "vitest";
 import { built } from "./project.js";
 
 const { driveFilter, driveFormatter, driveInput, driveOutput, driveParser } = built("fluentd-ts/testing");
-const { defineOutput, UnrecoverableError } = built("fluentd-ts/plugin");
+const { defineFilter, defineOutput, UnrecoverableError } = built("fluentd-ts/plugin");
 
 async function started(starting) {
   const driver = await starting;
@@ -19,6 +19,14 @@ test("a mistake is located in the text that the test gave", async () => {
   await expect(driveFilter(output({}))).rejects.toThrow("takes a plugin of the kind filter");
   const { logs } = await started(driveFilter("grep", "regxp1 a b"));
   expect(logs.filter((line) => line.startsWith("[warn]"))).toEqual([expect.stringContaining('"regxp1"')]);
+});
+
+test("a plugin of the wrong shape is refused before it can lose an event", async () => {
+  await expect(driveOutput(output({ async write() {} }))).rejects.toThrow('needs "buffer: {}"');
+  await expect(driveOutput(output(undefined))).rejects.toThrow("create must return an object");
+  await expect(driveFilter(defineFilter({ type: "f", create() {} }))).rejects.toThrow('needs "params"');
+  const bare = defineFilter({ type: "f", params: {}, create: () => () => true });
+  await expect(driveFilter(bare)).rejects.toThrow('with the function "filter"');
 });
 
 test("waiting in vain shows the log, which is not among the events", async () => {

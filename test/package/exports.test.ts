@@ -27,8 +27,9 @@ function declaredNames(module) {
 test("each entry point exports the promised names, and no others", async () => {
   const lines = ENTRY_POINTS.flatMap((entry) => {
     const values = Object.keys(built(entry));
-    const names = new Set([...values, ...declaredNames(built.resolve(entry))]);
-    return [...names].sort().map((name) => `${entry} ${name}${values.includes(name) ? "" : " (type)"}\n`);
+    const declared = declaredNames(built.resolve(entry));
+    const mark = (name) => (!values.includes(name) ? " (type)" : declared.includes(name) ? "" : " (internal)");
+    return [...new Set([...values, ...declared])].sort().map((name) => `${entry} ${name}${mark(name)}\n`);
   });
   await expect(lines.join("")).toMatchFileSnapshot("exports.txt");
 });

@@ -33,7 +33,7 @@ interface Greeting {
 }
 
 const greeting: Greeting = { message: "hello" };
-const config = "<match **>\n@type printer\nkey message\n</match>";
+const config = "<match typed>\n@type printer\nkey message\n</match>";
 const pipeline: Pipeline = await startPipeline({ config, plugins: [printer] });
 await pipeline.emit("typed", greeting);
 await pipeline.stop();
