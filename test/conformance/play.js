@@ -8,7 +8,7 @@ import { startReceivers } from "./receivers.js";
 import { launch, STEPS, stop } from "./steps.js";
 import { generalise, outputFiles } from "./transcript.js";
 
-const CONTROL = new Set(["setup", "steps", "env", "args", "mask", "expected"]);
+const CONTROL = new Set(["setup", "steps", "env", "args", "mask", "departure", "expected"]);
 
 const capture = (name) => `@type file
   path out/${name}

@@ -3,7 +3,6 @@ import fs from "node:fs";
 import path from "node:path";
 import { fileURLToPath } from "node:url";
 import { parseArgs } from "node:util";
-import { gainedEntries, readPending } from "./pending.js";
 import { playCase } from "./play.js";
 
 const here = (name) => fileURLToPath(new URL(name, import.meta.url));
@@ -16,29 +15,14 @@ const { values: options, positionals } = parseArgs({
     log: { type: "boolean" },
     quiet: { type: "boolean" },
     jobs: { type: "string", default: "3" },
-    pending: { type: "string" },
-    "check-history": { type: "boolean" },
   },
 });
 if ((options.record && !options.agent) || !/^[1-9]\d*$/.test(options.jobs)) {
-  console.error(
-    "usage: run.js [--agent CMD [--record]] [--log] [--quiet] [--jobs N] [--pending FILE] [CASE_OR_FOLDER...]",
-  );
-  console.error("       run.js --check-history");
+  console.error("usage: run.js [--agent CMD [--record]] [--log] [--quiet] [--jobs N] [CASE_OR_FOLDER...]");
   process.exit(2);
 }
 
-const pendingFile = path.resolve(options.pending ?? here("pending.txt"));
-if (options["check-history"]) {
-  const gained = gainedEntries(pendingFile);
-  console.log(gained.join("\n") || "the list of pending cases gained no entry");
-  process.exit(gained.length > 0 ? 1 : 0);
-}
-
 const agent = options.agent ?? `"${process.execPath}" "${here("../../dist/src/cli/fluentd-ts.js")}"`;
-// The project's list is about the built command, not about another agent.
-const listed = options.agent && !options.pending ? [] : readPending(pendingFile);
-const pending = new Set(listed.map((entry) => path.resolve(pendingFile, "../cases", entry)));
 
 function casesIn(place) {
   if (!fs.statSync(place).isDirectory()) return [place];
@@ -66,8 +50,11 @@ async function failureOf(file) {
   const sections = sectionsOf(text);
   const { transcript, log } = await playCase(sections, agent);
   if (options.log) console.log(log);
+  const departs = !options.agent && sections.has("departure");
+  if (departs) console.log(`${path.relative(".", file)} is held to its departure from Fluentd, not to the recording`);
+  const recorded = sections.get(departs ? "departure" : "expected") ?? "";
   // A recording counts only when a second run gives the same transcript.
-  const expected = options.record ? (await playCase(sections, agent)).transcript : (sections.get("expected") ?? "");
+  const expected = options.record ? (await playCase(sections, agent)).transcript : recorded;
   if (transcript !== expected) return difference(expected, transcript);
   if (!options.record) return undefined;
   if (/^(gave up|never ran|\w+ failed:)/m.test(transcript)) return transcript;
@@ -75,31 +62,18 @@ async function failureOf(file) {
 }
 
 const files = (positionals.length > 0 ? positionals : [here("cases")]).flatMap(casesIn);
-const counts = { passed: 0, pending: 0, surprises: 0 };
-
-function surprise(message) {
-  counts.surprises++;
-  console.log(message);
-}
+let failed = 0;
 
 async function work(queue) {
   for (const file of queue) {
     const failure = await failureOf(file).catch((error) => `  ${error}`);
-    const isPending = pending.has(path.resolve(file));
-    const name = path.relative(".", file);
-    if (failure === undefined) {
-      counts.passed++;
-      if (isPending) surprise(`PASSES ${name}: take it off ${path.basename(pendingFile)}`);
-    } else if (isPending) {
-      counts.pending++;
-      if (positionals.includes(file)) console.log(`PENDING ${name}\n${failure}`);
-    } else surprise(options.quiet ? `FAIL ${name}` : `FAIL ${name}\n${failure}`);
+    if (failure === undefined) continue;
+    failed++;
+    console.log(`FAIL ${path.relative(".", file)}${options.quiet ? "" : `\n${failure}`}`);
   }
 }
 
-for (const file of pending) if (!fs.existsSync(file)) surprise(`NO SUCH CASE ${file}, though it is listed as pending`);
 const queue = files.values();
 await Promise.all(Array.from({ length: Number(options.jobs) }, () => work(queue)));
-if (counts.pending > 0) console.log(`${counts.pending} of the failed cases are listed as pending`);
-console.log(`${counts.passed} passed, ${files.length - counts.passed} failed`);
-process.exit(files.length > 0 && counts.surprises === 0 ? 0 : 1);
+console.log(`${files.length - failed} passed, ${failed} failed`);
+process.exit(files.length > 0 && failed === 0 ? 0 : 1);
