@@ -57,6 +57,7 @@ test.for([
   );
   expect(await filter.feed("a", numbered(3))).toEqual([{ n: 0 }, { n: 2 }]);
   expect(filter.errors).toMatchObject([{ record: { n: 1 }, error: { message: expect.stringContaining(reason) } }]);
+  expect(filter.logs.join().includes("a call of the script timed out")).toBe(reason.includes("0.5 s"));
 });
 
 test("the timeout is for one call, and each event is seen once", async () => {

@@ -42,6 +42,7 @@ export default defineFilter({
     }),
   },
   async create({ path, function: name, options, timeout }, context) {
-    return new ScriptFilter({ call: await loadFunction(path, name, context), options, timeout }, context);
+    const call = await loadFunction(path, name, context);
+    return new ScriptFilter({ call, options, timeout, log: context.log }, context);
   },
 });

@@ -1,4 +1,4 @@
-import { type Batch, BatchBuilder, type EventCursor, LimitError, type Transit } from "fluentd-ts/plugin";
+import { type Batch, BatchBuilder, type EventCursor, LimitError, type Logger, type Transit } from "fluentd-ts/plugin";
 import { type PlainRecord, packRecord, plainRecord } from "fluentd-ts/plugin/records";
 import { runAtMost } from "./watchdog.js";
 
@@ -15,6 +15,7 @@ export interface ScriptSettings {
   readonly options: unknown;
   /** Seconds for one call. */
   readonly timeout: number;
+  readonly log: Logger;
 }
 
 /** Calls begin only this long after the watchdog was set, so the one that it interrupts has had its whole time. */
@@ -94,7 +95,10 @@ export class Passage {
   }
 
   private tooSlow(): LimitError {
-    return new LimitError("timeout", `the script took more than ${this.settings.timeout} s for one event`);
+    const { timeout, log } = this.settings;
+    // Rejected events are reported when their batch ends, which many such calls put off for long.
+    log.warn("a call of the script timed out", { tag: this.batch.tag, timeout });
+    return new LimitError("timeout", `the script took more than ${timeout} s for one event`);
   }
 
   private callOnce(): void {
