@@ -34,7 +34,7 @@ export class AdminEndpoint {
 
   /** Looks at the workers now, so that rates count from here. */
   sample(): void {
-    this.monitor.remember().catch(this.cannotSample);
+    this.monitor.status().catch(this.cannotSample);
   }
 
   async close(reason: string): Promise<void> {

@@ -65,8 +65,7 @@ export class Monitor {
     return this.moments.filter(({ time }) => time > after);
   }
 
-  /** Adds the present to the history. */
-  async remember(): Promise<void> {
+  private async remember(): Promise<void> {
     const { time, totals, plugins, workers } = await this.status();
     if (workers.answering === 0 || time === this.moments.at(-1)?.time) return;
     const buffers = plugins.flatMap(({ name, buffer }) => (buffer?.bytes ? [[name, buffer.bytes]] : []));

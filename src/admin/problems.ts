@@ -36,6 +36,9 @@ const CAUSES: readonly (readonly [RegExp, string])[] = [
   [/\bETIMEDOUT\b|timed out|_timeout\b|Timeout Error/, "the destination does not answer in time"],
 ];
 
+const called = ({ kind, name }: Plugin): string =>
+  kind === "router" ? "The router" : `${kind[0].toUpperCase()}${kind.slice(1)} ${name}`;
+
 function withCause(title: string, error = ""): string {
   const cause = CAUSES.find(([pattern]) => pattern.test(error))?.[1];
   return cause ? `${title}: ${cause}` : title;
@@ -71,11 +74,11 @@ function deliveryProblem({ name, buffer, retry }: Plugin, now: number, workers: 
   const problem = { severity: "error", plugin: name, notes: bufferNotes(buffer) } as const;
   if (retry) {
     const notes = [...retryNotes(retry, now, workers), ...problem.notes];
-    return { ...problem, title: withCause(`${name} is stuck`, retry.error), error: retry.error, notes };
+    return { ...problem, title: withCause(`Output ${name} is stuck`, retry.error), error: retry.error, notes };
   }
   if (buffer.silentFor >= PATIENCE)
-    return { ...problem, title: `${name} is stuck: a delivery has not ended for ${duration(buffer.silentFor)}` };
-  if (buffer.full) return { ...problem, title: `${name} has no room for more events` };
+    return { ...problem, title: `Output ${name} is stuck: a delivery has not ended for ${duration(buffer.silentFor)}` };
+  if (buffer.full) return { ...problem, title: `Output ${name} has no room for more events` };
   if (buffer.bytes >= NEARLY_FULL * buffer.limit)
     return { ...problem, severity: "warning", title: `The buffer of ${name} is nearly full` };
   return undefined;
@@ -96,16 +99,17 @@ function dropProblem(plugin: Plugin, now: number): Problem | undefined {
     // An output that gives up chunks loses everything, not the odd event.
     severity: dropped.unrecoverable_error || dropped.retries_exhausted ? "error" : "warning",
     plugin: name,
-    title: kind === "router" ? routing : withCause(`${name} dropped ${events} (${reasons})`, lastDrop.error),
+    title: kind === "router" ? routing : withCause(`${called(plugin)} dropped ${events} (${reasons})`, lastDrop.error),
     error: lastDrop.error,
     notes: [incidentNote(lastDrop, now)],
   };
 }
 
-function failureProblem({ name, lastFailure }: Plugin, now: number): Problem | undefined {
+function failureProblem(plugin: Plugin, now: number): Problem | undefined {
+  const { name, lastFailure } = plugin;
   if (!lastFailure || now - lastFailure.time > RECENT_FAILURE) return undefined;
   const { error, message } = lastFailure;
-  const title = message.includes("@ERROR") ? `${name} sends events to @ERROR` : `${name} fails to take events`;
+  const title = `${called(plugin)} ${message.includes("@ERROR") ? "sends events to @ERROR" : "fails to take events"}`;
   return { severity: "warning", plugin: name, title, error, notes: [incidentNote(lastFailure, now)] };
 }
 
@@ -115,7 +119,7 @@ function lagProblem({ name, tail }: Plugin, paused: readonly string[]): Problem 
   const notes = [`It has been behind for ${duration(tail.behindFor)}.`];
   if (worst?.lag) notes.push(`${bytes(worst.lag)} of ${worst.path} are unread.`);
   if (paused.length > 0) notes.push(`Sources are waiting for room in ${paused.join(", ")}.`);
-  return { severity: "warning", plugin: name, title: `${name} is ${bytes(tail.lag)} behind its files`, notes };
+  return { severity: "warning", plugin: name, title: `Input ${name} is ${bytes(tail.lag)} behind its files`, notes };
 }
 
 /** The worst first. `workers` is how many the daemon has. */

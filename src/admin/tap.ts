@@ -104,7 +104,7 @@ export async function streamTap(
   let lastWrite = lastRound;
   try {
     await collect(Math.min(left, allowance));
-    send({ watching: `events with the tag ${spec.pattern} ${place}` });
+    send({ watching: `${spec.pattern === "**" ? "events" : `events tagged ${spec.pattern}`} ${place}` });
     while (left > 0 && !response.destroyed && interruption() === undefined) {
       await pause(ROUND_MS);
       const now = performance.now();

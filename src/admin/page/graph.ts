@@ -9,6 +9,7 @@ import { meter, shareOf } from "./widgets.js";
 
 /** From this many plugins on, a box has one line. */
 const CROWD = 30;
+const NAME_END = 6;
 const ARROWS: Record<string, readonly [number, number] | undefined> = {
   ArrowLeft: [-1, 0],
   ArrowRight: [1, 0],
@@ -45,11 +46,16 @@ function stateWord(plugin: Plugin, severity: string | undefined): string | undef
   return droppedBy(plugin) > 0 ? "drops" : plugin.lastFailure ? "errors" : "filling";
 }
 
+/** A long name is shortened in its middle, since names tend to differ at their ends. */
+function nameTag(name: string): HTMLElement {
+  return h("span", { class: "name" }, h("span", {}, name.slice(0, -NAME_END)), h("span", {}, name.slice(-NAME_END)));
+}
+
 function box(plugin: Plugin, state: PageState, place: string, isTabStop: boolean): HTMLElement {
   const { name, kind, type, pattern, role, label, buffer } = plugin;
   const severity = severityOf(name, state.status);
   const word = stateWord(plugin, severity);
-  const about = kind === "label" ? "label" : [type, role ?? pattern ?? "source"].join(" · ");
+  const about = kind === "label" ? "label" : [type, role ?? pattern].filter(Boolean).join(" · ");
   return h(
     "button",
     {
@@ -61,7 +67,7 @@ function box(plugin: Plugin, state: PageState, place: string, isTabStop: boolean
       "aria-pressed": String(name === state.selected),
       "data-select": name,
     },
-    h("span", { class: "name" }, kind === "label" ? label : name),
+    nameTag(kind === "label" ? label : name),
     h("span", { class: `rate ${flowOf(plugin) > 0 ? "" : "idle"}` }, rateText(plugin)),
     h("span", { class: "about" }, about),
     word && h("span", { class: "badge" }, word),

@@ -1,5 +1,5 @@
 // Places the plugins: a lane for each label, and in it columns from the inputs to the outputs.
-import type { Link, Part } from "../shared/status.js";
+import { type Link, type Part, sum } from "../shared/status.js";
 
 export interface Sizes {
   /** The width to fill. */
@@ -34,9 +34,9 @@ interface Cell {
 }
 
 const MARGIN = 24;
-const GUTTER = 56;
+const GUTTER = 48;
 const LANE_TITLE = 34;
-const NARROWEST = 176;
+const NARROWEST = 184;
 const WIDEST = 264;
 
 function groupBy<T>(items: readonly T[], keyOf: (item: T) => string): Map<string, T[]> {
@@ -108,19 +108,29 @@ class Lane {
     return [next, ...this.way(next, column)];
   }
 
-  /** Puts each cell level with its highest feeder, or as near below as it fits. Gives the lane's lower edge. */
+  /** Gives the lane's lower edge. */
   arrange(top: number, { height, gap }: Sizes): number {
     let lowest = top;
-    for (const column of this.columns) {
-      const levels = (cell: Cell): number[] => (cell.feeders.size > 0 ? Array.from(cell.feeders, ({ y }) => y) : []);
-      const mean = (cell: Cell): number => levels(cell).reduce((a, b) => a + b, 0) / cell.feeders.size || 1e9;
+    /** Puts each cell at the level that it wishes for, or as near below as it fits. */
+    const stack = (column: readonly Cell[], wish: (cell: Cell) => number): void => {
       let free = top;
-      for (const cell of column.toSorted((a, b) => mean(a) - mean(b))) {
+      for (const cell of column) {
         const boxes = cell.names.length;
-        cell.y = Math.max(free + (boxes > 0 ? height / 2 : 0), cell.feeders.size > 0 ? Math.min(...levels(cell)) : 0);
+        cell.y = Math.max(free + (boxes > 0 ? height / 2 : 0), wish(cell));
         free = cell.y + (boxes > 0 ? boxes * (height + gap) - height / 2 : gap);
       }
       lowest = Math.max(lowest, free - gap);
+    };
+    const highest = (cells: Iterable<Cell>): number => Array.from(cells, ({ y }) => y).sort((a, b) => a - b)[0] ?? 0;
+    const mean = ({ feeders }: Cell): number => sum(Array.from(feeders, ({ y }) => y)) / feeders.size || 1e9;
+    for (const column of this.columns) {
+      column.sort((a, b) => mean(a) - mean(b));
+      stack(column, ({ feeders }) => highest(feeders));
+    }
+    // A cell then moves down beside what it alone feeds, as a `copy` does beside its stores.
+    for (let index = this.columns.length - 2; index >= 0; index--) {
+      const fed = this.columns[index + 1].filter(({ feeders }) => feeders.size === 1);
+      stack(this.columns[index], (cell) => Math.max(cell.y, highest(fed.filter(({ feeders }) => feeders.has(cell)))));
     }
     return lowest;
   }

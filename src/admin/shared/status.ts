@@ -25,7 +25,7 @@ export interface BufferState {
   readonly events: number;
   readonly queuedChunks: number;
   readonly oldestAge: number;
-  /** Bytes, over the last minute. */
+  /** Bytes a second, over up to a minute. */
   readonly growth: number;
   readonly full: boolean;
   /** Batches whose sources wait for room. */

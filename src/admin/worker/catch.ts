@@ -44,9 +44,18 @@ function recordOf(event: EventCursor, maxBytes: number): Pick<TappedEvent, "reco
   return { record: json.bytes.toString("utf8", 0, end), cutFrom: end < json.length ? json.length : undefined };
 }
 
+interface Caught {
+  readonly order: number;
+  readonly event: TappedEvent;
+}
+
+/** Tags share the room evenly, so that a busy one cannot hide a quiet one. */
 export class Catch {
-  private events: TappedEvent[] = [];
-  private skipped = 0;
+  private byTag = new Map<string, Caught[]>();
+  /** The events of the tag that has most. */
+  private crowd: Caught[] = [];
+  private held = 0;
+  private offered = 0;
   private room = 0;
   private bytesLeft = 0;
 
@@ -55,30 +64,46 @@ export class Catch {
     private readonly matches: TagPattern,
   ) {}
 
-  /** Once the room is used up, a batch costs a match of its tag and an addition. */
+  /** Once the room is shared out, a batch costs a match of its tag and a look-up. */
   offer(batch: Batch, sighting: () => Sighting): void {
-    let taken = 0;
+    let order = this.offered;
     try {
       if (!this.matches(batch.tag)) return;
-      const hasRoom = (): boolean => this.events.length < this.room && this.bytesLeft > 0;
-      for (const event = batch.cursor(); hasRoom() && event.next(); taken++) {
+      const own = this.byTag.get(batch.tag) ?? [];
+      for (const cursor = batch.cursor(); this.hasRoomFor(own) && cursor.next(); ) {
+        this.bytesLeft -= cursor.end - cursor.record;
         const tag = batch.tag.slice(0, LONGEST_TAG);
-        this.bytesLeft -= event.end - event.record;
-        this.events.push({ time: timeOf(event), tag, ...sighting(), ...recordOf(event, this.spec.maxBytes) });
+        const event = { time: timeOf(cursor), tag, ...sighting(), ...recordOf(cursor, this.spec.maxBytes) };
+        this.byTag.set(batch.tag, own);
+        this.keep(own, { order: order++, event });
       }
     } catch {
       // A regexp that runs out of time is the tap's trouble, not the pipeline's. The events count as skipped.
     }
-    this.skipped += batch.count - taken;
+    this.offered += batch.count;
   }
 
   /** Hands over what was caught, and makes room for so many events. */
   empty(room: number): Haul {
-    const { events, skipped } = this;
-    this.events = [];
-    this.skipped = 0;
+    const caught = [...this.byTag.values()].flat().sort((a, b) => a.order - b.order);
+    const haul = { events: caught.map(({ event }) => event), skipped: this.offered - caught.length };
+    this.byTag = new Map();
+    this.crowd = [];
+    this.held = 0;
+    this.offered = 0;
     this.room = room;
     this.bytesLeft = ROUND_BYTES;
-    return { events, skipped };
+    return haul;
+  }
+
+  private hasRoomFor(own: readonly Caught[]): boolean {
+    return this.bytesLeft > 0 && (this.held < this.room || own.length + 1 < this.crowd.length);
+  }
+
+  private keep(own: Caught[], caught: Caught): void {
+    own.push(caught);
+    if (this.held < this.room) this.held++;
+    else this.crowd.pop();
+    for (const events of this.byTag.values()) if (events.length > this.crowd.length) this.crowd = events;
   }
 }

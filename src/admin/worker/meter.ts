@@ -107,7 +107,9 @@ export class Meter {
   private buffer(metrics: Metrics, at: number): BufferState | undefined {
     const { output } = this.subject;
     if (!output?.buffer) return undefined;
-    const { queue, size, blockedCount } = output.buffer;
+    const { queue, size, blockedCount, flusher } = output.buffer;
+    // How a buffer grew while it was still being emptied says nothing about how soon it fills.
+    const failingFor = Date.now() / 1000 - (flusher.retry?.start ?? 0);
     const { settings, layout } = output.parts.config;
     // An output that sends a chunk in several requests counts them, since the whole may take long.
     const progress = sum([metrics.write_count ?? 0, metrics.rollback_count ?? 0, metrics.request_count ?? 0]);
@@ -118,7 +120,7 @@ export class Meter {
       events: sum([...queue.taken, ...queue.queued, ...queue.staged.values()].map(({ count }) => count)),
       queuedChunks: metrics.buffer_queue_length ?? 0,
       oldestAge: Math.round(metrics.buffer_oldest_chunk_age ?? 0),
-      growth: this.slope("bytes", GROWTH_WINDOW),
+      growth: this.slope("bytes", Math.max(RATE_WINDOW, Math.min(failingFor, GROWTH_WINDOW))),
       full: metrics.buffer_full === 1,
       blocked: blockedCount,
       overflowAction: settings.overflow_action,
