@@ -43,6 +43,10 @@ function patternOf(secret: string): string {
   return secret.length < SHORT_SECRET ? `(?<![\\w.])${literal}(?!\\w|\\.\\w)` : literal;
 }
 
+/** Nobody knows the secrets of a configuration that was refused, so of what its error quotes only names are left. */
+export const withoutQuotedValues = (error: string): string =>
+  error.replace(/"(?:[^"\\]|\\.)*"/g, (quoted) => (/^"@?[a-z_]+"$/.test(quoted) ? quoted : `"${MASK}"`));
+
 /** Makes errors fit to show: one bounded line without secrets. `root` is a configuration that has been built. */
 export function maskerOf(root: Element): (error: unknown) => string {
   const secrets = [...new Set([...secretsUnder(root)].flatMap(spellings))].sort((a, b) => b.length - a.length);

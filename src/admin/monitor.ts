@@ -1,5 +1,6 @@
 // Joins the workers' reports into one status, and remembers the last hour.
 import { hostname } from "node:os";
+import { withoutQuotedValues } from "./masking.js";
 import { mergeReadings } from "./merge.js";
 import { problemsOf } from "./problems.js";
 import { droppedBy, type Moment, type Plugin, type Problem, type Status, sum, type Totals } from "./shared/status.js";
@@ -111,7 +112,8 @@ const silentWorker = (id: number): Problem => ({
   notes: ["The figures here leave it out."],
 });
 
-function failedReload(error: string | undefined): Problem[] {
-  if (error === undefined) return [];
-  return [{ severity: "warning", title: "The last reload failed", error, notes: ["The former configuration runs."] }];
+function failedReload(reason: string | undefined): Problem[] {
+  if (reason === undefined) return [];
+  const error = withoutQuotedValues(reason);
+  return [{ severity: "warning", title: "The last reload failed", error, notes: ["The log has the whole reason."] }];
 }

@@ -2,8 +2,7 @@ import type { Inspection, Inspector } from "../admin/worker/inspector.js";
 import type { Logger } from "../log/logger.js";
 import { buildGraph, type Graph } from "../pipeline/graph.js";
 import { Resources } from "../pipeline/resources.js";
-import { answerers, answerHere, PLUGINS_TOPIC } from "../plugin/workers/exchange.js";
-import type { PluginSnapshot } from "../plugin/workers/index.js";
+import { answerers, answerHere, PLUGINS_TOPIC, snapshotOf } from "../plugin/workers/exchange.js";
 import { type Configuration, readConfiguration, secretPositions } from "./configuration.js";
 import { LogEvents } from "./log-events.js";
 import type { Logging } from "./logging.js";
@@ -68,7 +67,7 @@ export class Worker implements WorkerControl {
     this.log = logging.log.logger({ workerId: options.standalone || options.dryRun ? undefined : id });
     this.events = new LogEvents((count) => this.log.warn("too many log lines to emit them all as events", { count }));
     logging.log.listener = (level, message, fields) => this.events.add(level, message, fields);
-    answerers.set(PLUGINS_TOPIC, () => this.snapshot());
+    answerers.set(PLUGINS_TOPIC, () => this.running?.graph.plugins().map(snapshotOf));
   }
 
   read(): Promise<Configuration> {
@@ -214,16 +213,5 @@ export class Worker implements WorkerControl {
       this.logging.failure("the former configuration cannot start again either", error);
       this.giveUp();
     }
-  }
-
-  private snapshot(): PluginSnapshot[] | undefined {
-    return this.running?.graph.plugins().map((plugin) => ({
-      id: plugin.id,
-      kind: plugin.kind,
-      type: plugin.type,
-      dropped: Object.fromEntries(plugin.dropped),
-      metrics: plugin.metrics(),
-      details: plugin.details(),
-    }));
   }
 }

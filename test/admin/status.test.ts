@@ -66,9 +66,10 @@ test("totals pass a reload, and a failed reload and unmatched events are told", 
     fs.writeFileSync(`${daemon.dir}/fluent.conf`, daemon.source + text);
     daemon.signal("SIGHUP");
   };
-  rewrite("<match app>\n@type nul\n</match>\n");
+  rewrite('<match app>\n@type http\nendpoint http://127.0.0.1\nheaders ["s3cr3t"]\n</match>\n');
   const { problems } = await daemon.reportWhere((status) => status.problems.length === 2);
   expect(problems.map(({ title }) => title)).toEqual(["No <match> took 1 event", "The last reload failed"]);
+  expect(problems[1].error).toContain('"headers" of <match app> is "xxxxxx"');
   expect(problems[0].notes[0]).toContain("with the tag stray");
   rewrite(`<filter **>\n@type stdout\n</filter>\n${match}`);
   await daemon.logged("new configuration is now running");

@@ -1,6 +1,7 @@
 // What one tap has caught in this worker since it was last emptied.
 import type { TagPattern } from "../../config/tag-pattern.js";
 import type { Batch, EventCursor } from "../../event/batch.js";
+import { BoundedCache } from "../../event/bounded-cache.js";
 import { packToJson } from "../../event/codec/pack-to-json.js";
 import { Writer } from "../../event/codec/writer.js";
 import type { Side } from "../../pipeline/probe.js";
@@ -9,6 +10,7 @@ import type { TappedEvent } from "../shared/status.js";
 /** The most bytes of records that are converted between two collections. A larger record shows only its size. */
 const ROUND_BYTES = 1 << 20;
 const LONGEST_TAG = 1024;
+const CACHED_TAGS = 4096;
 
 export interface TapSpec {
   readonly pattern: string;
@@ -58,17 +60,27 @@ export class Catch {
   private offered = 0;
   private room = 0;
   private bytesLeft = 0;
+  private readonly wanted: BoundedCache<string, boolean>;
 
   constructor(
     readonly spec: TapSpec,
-    private readonly matches: TagPattern,
-  ) {}
+    matches: TagPattern,
+  ) {
+    this.wanted = new BoundedCache(CACHED_TAGS, (tag) => {
+      try {
+        return matches(tag);
+      } catch {
+        // A regexp that runs out of time must not hold up every batch of this tag.
+        return false;
+      }
+    });
+  }
 
-  /** Once the room is shared out, a batch costs a match of its tag and a look-up. */
+  /** Once the room is shared out, a batch costs two look-ups. */
   offer(batch: Batch, sighting: () => Sighting): void {
+    if (!this.wanted.get(batch.tag)) return;
     let order = this.offered;
     try {
-      if (!this.matches(batch.tag)) return;
       const own = this.byTag.get(batch.tag) ?? [];
       for (const cursor = batch.cursor(); this.hasRoomFor(own) && cursor.next(); ) {
         this.bytesLeft -= cursor.end - cursor.record;
@@ -78,7 +90,7 @@ export class Catch {
         this.keep(own, { order: order++, event });
       }
     } catch {
-      // A regexp that runs out of time is the tap's trouble, not the pipeline's. The events count as skipped.
+      // A record that cannot be shown is the tap's trouble, not the pipeline's. The rest count as skipped.
     }
     this.offered += batch.count;
   }
