@@ -1,5 +1,5 @@
 import { defineS3Compressor } from "fluentd-ts/plugin/s3";
-import { GZIP } from "../common/s3/gzip.js";
+import { GZIP } from "../common/compressors/gzip.js";
 
 export default defineS3Compressor({
   type: "gzip",

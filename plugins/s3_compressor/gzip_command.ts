@@ -1,6 +1,6 @@
 import { defineS3Compressor } from "fluentd-ts/plugin/s3";
-import { commandParams, pipeThrough } from "../common/s3/command.js";
-import { GZIP } from "../common/s3/gzip.js";
+import { commandParams, pipeThrough } from "../common/compressors/command.js";
+import { GZIP } from "../common/compressors/gzip.js";
 
 export default defineS3Compressor({
   type: "gzip_command",

@@ -1,5 +1,5 @@
 import { defineS3Compressor } from "fluentd-ts/plugin/s3";
-import { commandParams, pipeThrough } from "../common/s3/command.js";
+import { commandParams, pipeThrough } from "../common/compressors/command.js";
 
 export default defineS3Compressor({
   type: "lzo",

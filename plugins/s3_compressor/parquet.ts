@@ -5,7 +5,7 @@ import { oneOf, size, string, UnrecoverableError } from "fluentd-ts/plugin";
 import { fileBlocks } from "fluentd-ts/plugin/files";
 import { processes } from "fluentd-ts/plugin/process";
 import { defineS3Compressor } from "fluentd-ts/plugin/s3";
-import { command_timeout, requireProgram } from "../common/s3/command.js";
+import { command_timeout, requireProgram } from "../common/compressors/command.js";
 
 export default defineS3Compressor({
   type: "parquet",

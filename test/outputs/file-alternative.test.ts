@@ -1,8 +1,9 @@
 import fs from "node:fs";
 import { gunzipSync } from "node:zlib";
 import { expect, onTestFinished, test } from "vitest";
-import { eventually, scratch } from "../support/daemon.js";
+import { eventually, freePort, run, scratch } from "../support/daemon.js";
 import { Rig } from "../support/graph.js";
+import { post } from "../support/http.js";
 
 function start(settings, dir = scratch()) {
   const rig = new Rig(dir);
@@ -73,6 +74,35 @@ test("a flat flush_interval writes a slice before it is over", async () => {
     10_000,
   );
   expect(rig.log).not.toContain("no effect");
+});
+
+test("a configuration in the style of the plugin's README delivers through a failure", async () => {
+  const [dir, port] = [scratch({ "out/2023": "a file, where a folder has to go" }), await freePort()];
+  const config = `
+    <source>
+      @type http
+      bind 127.0.0.1
+      port ${port}
+    </source>
+    <match out.**>
+      type file_alternative
+      path ${dir}/out/%Y/access.%m%d_%H.log
+      compress gzip
+      output_include_time false
+      output_include_tag false
+      output_data_type attr:message
+      add_newline false
+      symlink_path ${dir}/out/access_latest.log
+      dir_mode 0755
+      flush_interval 0.1s
+    </match>`;
+  const daemon = await run(config, { dir });
+  await post(port, "/out.web?time=1700000000", '{"message":"GET / 200\\n"}');
+  await daemon.logged("failed to flush the buffer");
+  expect(fs.statSync(`${dir}/out/2023`).mode & 0o111).toBe(0);
+  fs.rmSync(`${dir}/out/2023`);
+  await daemon.logged("retry succeeded");
+  expect(gunzipSync(fs.readFileSync(`${dir}/out/2023/access.1114_22.log.gz`)).toString()).toBe("GET / 200\n");
 });
 
 test("dir_mode applies to the folders that are made, not to their parent", async () => {

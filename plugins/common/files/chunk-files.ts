@@ -1,8 +1,7 @@
-// What out_file and secondary_file share: from a chunk to a file that holds it.
+// What the outputs to local files share: from a chunk to a file that holds it.
 import { accessSync, constants, existsSync, statSync } from "node:fs";
 import fs from "node:fs/promises";
 import { basename, dirname, resolve, sep } from "node:path";
-import { setTimeout as sleep } from "node:timers/promises";
 import {
   type Chunk,
   type Compression,
@@ -12,12 +11,12 @@ import {
   UnrecoverableError,
 } from "fluentd-ts/plugin";
 import { compressBlocks } from "fluentd-ts/plugin/compression";
-import { disk, makeFolder, type Release, tryLockOnHost, unlessMissing } from "fluentd-ts/plugin/files";
+import { disk, makeFolder, unlessMissing } from "fluentd-ts/plugin/files";
 import { appendContent, type Content, mendUnfinished } from "./append.js";
+import { Turns } from "./turns.js";
 
 /** With these errors, a name that came from an event will never work. */
 const HOPELESS_NAMES = ["ENAMETOOLONG", "ENOTDIR", "EISDIR", "EEXIST", "EILSEQ", "ELOOP"];
-const LOCK_POLL_MS = 5;
 
 export interface Target {
   /** The path as configured, with its placeholders. */
@@ -39,7 +38,7 @@ async function realLocation(path: string): Promise<string> {
 }
 
 export class ChunkFiles {
-  private readonly busy = new Map<string, Promise<unknown>>();
+  private readonly turns = new Turns();
   private readonly hasEventData: boolean;
 
   constructor(
@@ -103,7 +102,7 @@ export class ChunkFiles {
     try {
       if (this.hasEventData) await this.confine(family);
       await this.makeFolderOf(family);
-      await this.alone(family, async () => {
+      await this.turns.take(family, async () => {
         await mendUnfinished(family, content, this.context);
         await work(content);
       });
@@ -127,18 +126,5 @@ export class ChunkFiles {
     if (!real.startsWith(prefix.endsWith(sep) ? prefix : prefix + sep)) {
       throw new UnrecoverableError(`${path} leads out of ${prefix}`);
     }
-  }
-
-  /** One write at a time per file, among all outputs and workers. */
-  private alone(path: string, work: () => Promise<void>): Promise<void> {
-    const turn = Promise.allSettled([this.busy.get(path)]).then(async () => {
-      let release: Release | undefined = await tryLockOnHost(path);
-      while (!release) release = await sleep(LOCK_POLL_MS).then(() => tryLockOnHost(path));
-      await work().finally(release);
-    });
-    this.busy.set(path, turn);
-    return turn.finally(() => {
-      if (this.busy.get(path) === turn) this.busy.delete(path);
-    });
   }
 }

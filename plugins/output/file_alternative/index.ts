@@ -10,7 +10,7 @@ import { DAILY, fileNames, implyBuffer } from "./names.js";
 
 /** Makes the missing folders with exactly `mode`, whatever the umask. */
 async function makeFolders(folder: string, mode: number, sync: boolean): Promise<void> {
-  if (await unlessMissing(fs.stat(folder))) return;
+  if ((await unlessMissing(fs.stat(folder)))?.isDirectory()) return;
   await makeFolders(dirname(folder), mode, sync);
   await makeFolder(folder, { mode, sync });
   await fs.chmod(folder, mode);

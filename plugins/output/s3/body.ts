@@ -2,9 +2,9 @@
 import { type Chunk, ConfigError, type Context, type Element, UnrecoverableError } from "fluentd-ts/plugin";
 import type { StreamedBody } from "fluentd-ts/plugin/http-client";
 import type { S3Compressor } from "fluentd-ts/plugin/s3";
+import type { Spool } from "../../common/compressors/spool.js";
 import { CHECKSUMS } from "./checksums.js";
 import type { Settings } from "./params.js";
-import type { Spool } from "./spool.js";
 
 /** The members of PutObject that describe the content. */
 export type Content = Readonly<Record<string, unknown>>;

@@ -1,4 +1,5 @@
 import { defineOutput } from "fluentd-ts/plugin";
+import { Spool } from "../../common/compressors/spool.js";
 import { attributesOf } from "./attributes.js";
 import { type Content, compressorOf, contentMaker } from "./body.js";
 import { BucketSetup } from "./bucket.js";
@@ -6,7 +7,6 @@ import { bucketClient } from "./client.js";
 import { flushError } from "./errors.js";
 import { keyFormat } from "./keys.js";
 import { params } from "./params.js";
-import { Spool } from "./spool.js";
 import { Uploader } from "./uploader.js";
 
 export default defineOutput({

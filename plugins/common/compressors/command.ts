@@ -16,10 +16,11 @@ export const commandParams = (options: string) => ({
   command_timeout,
 });
 
-export function requireProgram(program: string, context: Context): void {
+/** `setting` is the line of the configuration that calls for the program. */
+export function requireProgram(program: string, context: Context, setting = `store_as ${context.type}`): void {
   const folders = (process.env.PATH ?? "").split(delimiter);
   if (folders.some((folder) => existsSync(join(folder, program)))) return;
-  context.refuse(`"store_as ${context.type}" needs the program ${program} in PATH`, "@type");
+  context.refuse(`"${setting}" needs the program ${program} in PATH`, "@type");
 }
 
 /** Pipes a chunk through `program`. A failed run fails the flush, so that no broken object is uploaded. */
@@ -27,8 +28,9 @@ export function pipeThrough(
   program: string,
   settings: Values<ReturnType<typeof commandParams>>,
   context: Context,
+  setting?: string,
 ): NonNullable<S3Compressor["compress"]> {
-  requireProgram(program, context);
+  requireProgram(program, context, setting);
   const command = `${program} ${settings.command_parameter} -c`;
   const children = processes(context);
   return async (chunk, draft, signal) => {

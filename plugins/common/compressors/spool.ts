@@ -10,19 +10,23 @@ const BLOCK_SIZE = 1 << 20;
 
 /** It has no name once it is open, so a crash leaves nothing behind. */
 async function openNameless(): Promise<OpenFile> {
-  const path = join(tmpdir(), `s3-${randomUUID()}`);
+  const path = join(tmpdir(), `fluentd-ts-${randomUUID()}`);
   const file = await fs.open(path, "wx+", 0o600);
   await fs.unlink(path).catch(() => {});
   return file;
 }
 
-/** Holds a compressed object, since S3 wants its length first: a small one in memory, a large one in a file. */
+/** Holds a compressed object, whose length is sent first: a small one in memory, a large one in a file. */
 export class Spool implements ObjectDraft {
   private file: OpenFile | undefined;
   private fileSize = 0;
   /** What follows the file's content. */
   private tail: Buffer[] = [];
   private tailSize = 0;
+
+  get length(): number {
+    return this.fileSize + this.tailSize;
+  }
 
   async write(bytes: Uint8Array): Promise<void> {
     this.tail.push(Buffer.from(bytes));
