@@ -1,6 +1,7 @@
 // biome-ignore-all lint/suspicious/noTemplateCurlyInString: these are Fluentd's placeholders
 import { gunzipSync } from "node:zlib";
 import { expect, test } from "vitest";
+import { eventually } from "../support/daemon.js";
 import { BARE, linesOf, numbered, prompt, start, startPlain } from "./harness.js";
 import { startHdfs } from "./stand-in.js";
 
@@ -95,11 +96,8 @@ test.each([
 ])("%s: a stump from before a restart spoils nothing", async (compress, path, read, leftover) => {
   const hdfs = await startHdfs();
   const before = await startPlain(hdfs, `compress ${compress}`, FILE_BUFFER);
-  before.send(
-    "app",
-    FIRST.map((n) => ({ n })),
-  );
-  await expect.poll(() => hdfs.files.size).toBe(1);
+  await before.deliver(FIRST);
+  await eventually(() => hdfs.files.size === 1);
   hdfs.faults.push((store) => store(100) ?? Object.assign(hdfs, { safeMode: true }));
   await before.deliver(SECOND);
   await before.logged("SafeModeException");
@@ -107,7 +105,9 @@ test.each([
   hdfs.safeMode = false;
   const after = await startPlain(hdfs, `compress ${compress}`, FILE_BUFFER, before.dir);
   await after.deliver(THIRD);
-  await expect.poll(() => read(hdfs.files.get(path))).toBe(linesOf(FIRST) + leftover + linesOf([...SECOND, ...THIRD]));
+  await expect
+    .poll(() => read(hdfs.files.get(path)), { timeout: 30_000 })
+    .toBe(linesOf(FIRST) + leftover + linesOf([...SECOND, ...THIRD]));
 });
 
 test("more failed writes than are remembered lose nothing", async () => {

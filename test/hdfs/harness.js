@@ -1,3 +1,4 @@
+import fs from "node:fs";
 import { onTestFinished } from "vitest";
 import { eventually, scratch } from "../support/daemon.js";
 import { Rig } from "../support/graph.js";
@@ -29,6 +30,13 @@ export async function start(settings, dir = scratch()) {
 /** An output that writes the field `n` to `/a` at once. */
 export const startPlain = (hdfs, more = "", buffer = "", dir = undefined) =>
   start(`namenode ${hdfs.first.address}\npath /a\n${more}\n${BARE}\n${prompt(buffer)}`, dir);
+
+/** The parameters of an example in docs/hdfs.md, with the stand-in's addresses. */
+export function documented(index, hdfs) {
+  const manual = fs.readFileSync(new URL("../../docs/hdfs.md", import.meta.url), "utf8");
+  const [, settings] = [...manual.matchAll(/@type webhdfs\n(.*?)<\/match>/gs)][index];
+  return settings.replace(/nn(\d)\.example\.com:\d+/g, (_, n) => hdfs[n === "1" ? "first" : "second"].address);
+}
 
 export const numbered = (count, from = 0) =>
   Array.from({ length: count }, (_, n) => `line ${from + n} ${((from + n) * 2654435761) % 2 ** 32}`);

@@ -6,7 +6,7 @@ import { expect, test } from "vitest";
 import { makeCertificates } from "../support/certificates.js";
 import { eventually, freePort, run, scratch } from "../support/daemon.js";
 import { httpServer, post } from "../support/http.js";
-import { BARE, prompt, start, startPlain } from "./harness.js";
+import { BARE, documented, prompt, start, startPlain } from "./harness.js";
 import { Remote, startHdfs } from "./stand-in.js";
 
 /** The files that one event leaves. */
@@ -54,6 +54,13 @@ test("a configuration in the style of the plugin's README delivers through a fai
     [`/log/access.web/access.log.20231114_21.${hostname()}.log`]: '{"code":200,"time":1700000000}\n',
   });
   expect(new Set(hdfs.requests.map(({ user }) => user))).toEqual(new Set(["hdfsuser"]));
+});
+
+test("the configuration in the manual runs", async () => {
+  const hdfs = await startHdfs();
+  const rig = await start(documented(0, hdfs).replace("/var/lib/fluentd-ts", "DIR").replace("60s", "0.1s"));
+  await rig.deliver([1]);
+  await expect.poll(() => Object.values(hdfs.texts()), { timeout: 30_000 }).toEqual(['{"n":1}\n']);
 });
 
 test("a file is created and then appended to, each in two steps", async () => {

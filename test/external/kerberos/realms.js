@@ -15,7 +15,13 @@ function background(program, args, env) {
 }
 
 /** Starts one KDC for the realms in `names`, and points this process at it. Every key is of the type `cipher`. */
-export async function startRealms({ cipher = "aes256-cts", names = ["A.TEST"], tcp = true, conf = "" } = {}) {
+export async function startRealms({
+  cipher = "aes256-cts",
+  names = ["A.TEST"],
+  tcp = true,
+  conf = "",
+  kdcConf = "",
+} = {}) {
   const [dir, port] = [scratch(), await freePort()];
   const each = (body) => names.map((name) => `${name} = {\n${body(name)}\n}\n`).join("");
   const database = (name) => `database_name = ${dir}/${name}\nkey_stash_file = ${dir}/${name}.stash
@@ -23,7 +29,7 @@ export async function startRealms({ cipher = "aes256-cts", names = ["A.TEST"], t
   fs.writeFileSync(
     `${dir}/kdc.conf`,
     `[kdcdefaults]\nkdc_listen = 127.0.0.1:${port}\nkdc_tcp_listen = ${tcp ? `127.0.0.1:${port}` : '""'}
-    [logging]\ndefault = FILE:${dir}/kdc.log\n[realms]\n${each(database)}`,
+    [logging]\ndefault = FILE:${dir}/kdc.log\n[realms]\n${each(database)}${kdcConf}`,
   );
   fs.mkdirSync(`${dir}/conf.d`);
   fs.writeFileSync(`${dir}/conf.d/realms.conf`, `[realms]\n${each(() => `kdc = 127.0.0.1:${port}`)}`);

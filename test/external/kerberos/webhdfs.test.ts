@@ -1,7 +1,9 @@
 import fs from "node:fs";
 import { expect, onTestFinished, test, vi } from "vitest";
-import { BARE, prompt, start } from "../../hdfs/harness.js";
+import { Kerberos } from "../../../plugins/output/webhdfs/kerberos/index.ts";
+import { BARE, documented, prompt, start } from "../../hdfs/harness.js";
 import { startHdfs } from "../../hdfs/stand-in.js";
+import { makeCertificates } from "../../support/certificates.js";
 import { eventually } from "../../support/daemon.js";
 import { startRealms } from "./realms.js";
 
@@ -49,6 +51,24 @@ test.each([
   expect(rig.status("out").metrics().retry_count).toBe(1);
 });
 
+test("the configuration in the manual runs", async () => {
+  const { realms } = await secured();
+  const { dir } = realms;
+  await makeCertificates(dir);
+  const hdfs = await startHdfs({
+    cert: fs.readFileSync(`${dir}/server.crt`),
+    key: fs.readFileSync(`${dir}/server.key`),
+  });
+  hdfs.authenticate = realms.authenticate;
+  const rig = await start(
+    `${documented(1, hdfs).replace("/etc/fluentd-ts/fluentd", "DIR/user")}ssl_ca_file DIR/ca.crt`,
+    dir,
+  );
+  rig.deliver([1]);
+  await rig.stop();
+  expect([...hdfs.files.keys()]).toEqual([expect.stringMatching(/^\/log\/access\/2023111.\/\w{32}\.log\.zst$/)]);
+});
+
 test("messages of every length within a cipher block are understood", async () => {
   const names = Array.from({ length: 16 }, (_, i) => "u".repeat(i + 1));
   const { keytab, output, writer } = await secured({}, [...SERVICE, ...names.flatMap((name) => user(name))]);
@@ -74,6 +94,18 @@ test("a service in another realm is reached through the trust between them", asy
   await (await output()).deliver([1]);
   expect(writer()).toBe("fluent@A.TEST");
   expect(realms.log()).toContain("for HTTP/127.0.0.1@B.TEST");
+});
+
+// A KDC refers only for a host's name, and none but localhost leads to the stand-in.
+test("a KDC's referral to another realm is followed", async () => {
+  const trust = "addprinc -pw shared krbtgt/B.TEST@A.TEST";
+  const options = { names: ["A.TEST", "B.TEST"], kdcConf: "[domain_realm]\n.b.test = B.TEST" };
+  const { realms } = await secured(options, [trust, ...user("fluent")]);
+  realms.admin([trust, ...SERVICE.map((command) => command.replace("127.0.0.1", "nn.b.test"))], "B.TEST");
+  const kerberos = new Kerberos(`${realms.dir}/user.keytab`, undefined, {});
+  const { authorization, isAnsweredBy } = await kerberos.negotiate("NN.b.test", new AbortController().signal);
+  const answer = await realms.authenticate(authorization);
+  expect([answer.user, isAnsweredBy(`Negotiate ${answer.reply}`)]).toEqual(["fluent@A.TEST", true]);
 });
 
 test("a ticket is replaced near its end, and serves on while the KDC is down", async () => {

@@ -32,6 +32,8 @@ export const ticketGranter = (realm: string, from = realm): Principal => ({ name
 const TYPE = { asReq: 10, tgsReq: 12, apReq: 14, apRep: 15, error: 30, authenticator: 2 };
 const USAGE = { timestamp: 1, asRep: 3, tgsChecksum: 6, tgsAuthenticator: 7, tgsRep: 8, apReq: 11, apRep: 12 };
 const PADATA = { tgsReq: 1, timestamp: 2, keyTypes: 19 };
+/** A KDC refers a client to another realm only for the name of a host. */
+const NAME_TYPE = { user: 1, service: 2, host: 3 };
 const OPTIONS = { canonicalize: 0x00010000, renew: 0x00800002, mutual: 0x20000000 };
 const VERSION = der.integer(5);
 const LIFETIME = 86400;
@@ -108,8 +110,7 @@ function decrypted(keys: readonly Key[], usage: number, data: der.Fields): der.F
   return plain && new der.Fields(der.firstItem(plain));
 }
 
-/** The name types are 1 for a user and 2 for a service. */
-const principalName = ({ name }: Principal, type: 1 | 2): Buffer =>
+const principalName = ({ name }: Principal, type: number): Buffer =>
   der.record({ 0: der.integer(type), 1: der.list(name.map(der.text)) });
 
 const readPrincipal = (fields: der.Fields, realmAt: number): Principal => ({
@@ -121,7 +122,7 @@ function apRequest(ticket: Ticket, usage: number, options: number, sum: Buffer, 
   const authenticator = message(TYPE.authenticator, {
     0: VERSION,
     1: der.text(ticket.client.realm),
-    2: principalName(ticket.client, 1),
+    2: principalName(ticket.client, NAME_TYPE.user),
     3: sum,
     4: der.integer(moment.micros),
     5: der.time(moment.seconds),
@@ -152,9 +153,9 @@ function exchange({ type, client, server, options, keys, proof }: Wish): Exchang
   const keyTypes = new Set([...(isLogin ? keys.map((key) => key.type) : []), ...KEY_TYPES]);
   const body = der.record({
     0: der.flags(options),
-    1: isLogin ? principalName(client, 1) : undefined,
+    1: isLogin ? principalName(client, NAME_TYPE.user) : undefined,
     2: der.text(server.realm),
-    3: principalName(server, 2),
+    3: principalName(server, server.name[0] === "krbtgt" ? NAME_TYPE.service : NAME_TYPE.host),
     5: der.time(Math.floor(Date.now() / 1000) + LIFETIME),
     7: der.integer(nonce),
     8: der.list([...keyTypes].map(der.integer)),
