@@ -41,7 +41,7 @@ export async function evaluateEmbedded(
   });
   try {
     beginBudget(new Budget(TIMEOUT_SECONDS));
-    return { text: toS(program.run((name) => str(name === "hostname" ? hostname() : String(workerId ?? "")))) };
+    return { text: toS(program.run((index) => str(index === 0 ? hostname() : String(workerId ?? "")))) };
   } catch (thrown) {
     if (thrown === USE_NIL || thrown === USE_DEFAULT) return thrown as Embedded;
     throw new ConfigError(`#{${code}} failed: ${describeFailure(thrown)}`, position);

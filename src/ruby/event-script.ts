@@ -38,7 +38,8 @@ const unwrap = (value: RubyValue): Val => value as unknown as Val;
 export class EventScript {
   private readonly names: string[];
   private readonly host = hostname();
-  private readonly variables = new Map<string, Val>();
+  /** Those that were made for the open event, in the order of `names`. */
+  private readonly variables: (Val | undefined)[];
   private event: EventCursor | undefined;
   private record = new RHash();
   private listedTag: string | undefined;
@@ -55,6 +56,7 @@ export class EventScript {
       ...Object.keys(options.tagLists("")),
       ...(options.hostname ? ["hostname"] : []),
     ];
+    this.variables = this.names.map(() => undefined);
   }
 
   /**
@@ -80,20 +82,19 @@ export class EventScript {
   open(event?: EventCursor): void {
     this.event = event;
     this.record = event ? new RHash(event.bytes, event.record) : new RHash();
-    if (this.variables.size > 0) this.variables.clear();
+    for (let i = 0; i < this.variables.length; i++) this.variables[i] = undefined;
     state.mutated = false;
     beginBudget(this.budget);
   }
 
-  private readonly variable = (name: string): Val => {
+  private readonly variable = (index: number): Val => {
     if (!this.event) return null;
-    if (name === "record") return this.record;
-    const value = this.variables.get(name) ?? this.makeVariable(name, this.event);
-    this.variables.set(name, value);
-    return value;
+    this.variables[index] ??= this.makeVariable(this.names[index], this.event);
+    return this.variables[index];
   };
 
   private makeVariable(name: string, event: EventCursor): Val {
+    if (name === "record") return this.record;
     if (name === "tag" || name === "hostname") return str(name === "tag" ? event.tag : this.host);
     if (name === "time") {
       const time = new Moment(TimeClass, event.seconds, event.nanos, LOCAL);

@@ -15,8 +15,8 @@ import { state } from "./runtime/state.js";
 const RULES: Rules = { ...literalRules, ...controlRules, ...patternRules, ...assignmentRules, ...callRules };
 
 export interface Program {
-  /** `variable` gives the value of one of the setting's variables; it is asked only for those in use. */
-  run(variable: (name: string) => Val): Val;
+  /** `variable` gives the value of the setting's variable with that index; it is asked only for those in use. */
+  run(variable: (index: number) => Val): Val;
 }
 
 /** Throws ConfigError for bad syntax and for anything unsupported. */
@@ -33,13 +33,12 @@ export async function compileProgram(source: string, setting: Setting): Promise<
     if (error instanceof ConfigError) throw error;
     throw new ConfigError(`the Ruby code cannot be read: ${describeFailure(error)}`, setting.position);
   }
-  const used = setting.variables
-    .map((name, slot) => ({ name, slot }))
-    .filter(({ name }) => compiler.usedVariables.has(name));
+  const used = setting.variables.flatMap((name, slot) => (compiler.usedVariables.has(name) ? slot : []));
+  const size = Math.max(-1, ...used) + 1;
   return {
     run(variable) {
-      const frame = new Frame();
-      for (let i = 0; i < used.length; i++) frame.slots[used[i].slot] = variable(used[i].name);
+      const frame = new Frame(undefined, new Array(size));
+      for (let i = 0; i < used.length; i++) frame.slots[used[i]] = variable(used[i]);
       state.lastMatch = null;
       state.lastError = null;
       return code(frame);

@@ -99,7 +99,7 @@ export async function expressionFields(
 
   return (event, into) => {
     script.open(event);
-    for (const slot of slots) slot.value = slot.expression();
+    for (let i = 0; i < slots.length; i++) slots[i].value = slots[i].expression();
     carryChanges(script, into);
     let time: number | undefined;
     for (const field of fields) {

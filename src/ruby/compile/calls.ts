@@ -3,7 +3,7 @@ import * as Prism from "@ruby/prism/src/nodes.js";
 import { FieldKey } from "../../event/field.js";
 import { ConfigError } from "../../log/errors.js";
 import { LIBRARIES } from "../library/kernel.js";
-import { classOf, Kernel, type Method, methodNames, RClass, topConstants, type Val } from "../runtime/classes.js";
+import { ClassClass, classOf, Kernel, type Method, methodNames, RClass, topConstants, type Val } from "../runtime/classes.js";
 import { findMethod, invoke, noMethod, send, symbolProc } from "../runtime/dispatch.js";
 import { kindOf, raise, WrongType } from "../runtime/errors.js";
 import { RHash } from "../runtime/hash.js";
@@ -80,7 +80,7 @@ function methodFinder(node: Prism.CallNode, name: string, compiler: Compiler): (
   let lastMethod: Method;
   return (self) => {
     const type = classOf(self);
-    if (type !== lastClass || self instanceof RClass) {
+    if (type !== lastClass || type === ClassClass) {
       lastMethod = findMethod(self, name) ?? noMethod(self, name);
       lastClass = type;
     }
@@ -132,6 +132,13 @@ function compileCall(node: Prism.CallNode, compiler: Compiler): Code {
   const exit = new Landing();
   const blockIn = blockOf(node, exit, compiler);
   const [skipsNil, assigns] = [node.isSafeNavigation(), node.isAttributeWrite()];
+  if (!node.block && !skipsNil && !assigns) {
+    return (frame) => {
+      const self = receiver(frame);
+      const args = argumentsIn(frame);
+      return invoke(find(self), self, args, undefined);
+    };
+  }
   return exit.around((frame) => {
     const self = receiver(frame);
     if (self === null && skipsNil) return null;

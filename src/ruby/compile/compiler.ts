@@ -7,9 +7,10 @@ export type Node = Prism.Node;
 
 /** The local variables of one run of a program or block. */
 export class Frame {
-  readonly slots: (Val | undefined)[] = [];
-
-  constructor(readonly parent?: Frame) {}
+  constructor(
+    readonly parent?: Frame,
+    readonly slots: (Val | undefined)[] = [],
+  ) {}
 }
 
 export type Code = (frame: Frame) => Val;
@@ -134,6 +135,7 @@ export class Compiler {
 
   readLocal(name: string): Code {
     const { slot, frameOf } = this.locate(name);
+    if (this.scopes.length === 1) return (frame) => frame.slots[slot] ?? null;
     return (frame) => frameOf(frame).slots[slot] ?? null;
   }
 

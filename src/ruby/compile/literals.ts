@@ -8,7 +8,8 @@ import { compileRegexp } from "../regexp/index.js";
 import { asHash } from "../runtime/arguments.js";
 import { rational } from "../runtime/arithmetic.js";
 import type { Val } from "../runtime/classes.js";
-import { joinTexts, toS } from "../runtime/dispatch.js";
+import { reserve } from "../runtime/budget.js";
+import { toS } from "../runtime/dispatch.js";
 import { RHash } from "../runtime/hash.js";
 import { appendAll, splat } from "../runtime/iteration.js";
 import { float, RRegexp, str, sym } from "../runtime/values.js";
@@ -34,8 +35,18 @@ export function literalText(node: Prism.StringNode | Prism.XStringNode, compiler
 }
 
 function interpolation(parts: Node[], compiler: Compiler): (frame: Frame) => string {
-  const codes = parts.map((part) => compiler.compile(part));
-  return (frame) => joinTexts(codes, (code) => toS(code(frame)), "");
+  const pieces = parts.map((part) =>
+    part instanceof Prism.StringNode ? literalText(part, compiler) : compiler.compile(part),
+  );
+  return (frame) => {
+    let text = "";
+    for (let i = 0; i < pieces.length; i++) {
+      const piece = pieces[i];
+      text += typeof piece === "string" ? piece : toS(piece(frame));
+      reserve(text.length);
+    }
+    return text;
+  };
 }
 
 const flagsOf = (node: Prism.RegularExpressionNode | Prism.InterpolatedRegularExpressionNode): string =>
@@ -46,6 +57,11 @@ export function compileList(nodes: Node[], compiler: Compiler): (frame: Frame) =
   const spreads = nodes.map((node) => node instanceof Prism.SplatNode);
   const codes = nodes.map((node) => compiler.compile(node));
   if (!spreads.includes(true)) {
+    const [first, second] = codes;
+    // An array that grows by pushing takes room for 17 items.
+    if (codes.length === 0) return () => [];
+    if (codes.length === 1) return (frame) => [first(frame)];
+    if (codes.length === 2) return (frame) => [first(frame), second(frame)];
     return (frame) => {
       const items: Val[] = [];
       for (let i = 0; i < codes.length; i++) items.push(codes[i](frame));

@@ -204,6 +204,7 @@ ArrayClass.defineStatic({
   },
   values_at: (self, indexes) =>
     indexes.flatMap((index) => (index instanceof RRange ? paddedSlice(self, index) : [slice(self, [index])])),
+  first: (self, [count]) => (count === undefined ? self[0] : self.slice(0, asCount(count))),
   last: (self, [count]) => (count === undefined ? self.at(-1) : self.slice(Math.max(0, self.length - asCount(count)))),
   "length size": (self) => self.length,
   "empty?": (self) => self.length === 0,

@@ -66,13 +66,13 @@ export const operand = (self: Val, other: Val): Num =>
 
 const binary =
   (operate: (a: Num, b: Num) => Val): Method<Num> =>
-  (self, [other]) =>
-    operate(self, operand(self, other));
+  (self, args) =>
+    operate(self, operand(self, args[0]));
 
 const relation =
   (holds: (order: number) => boolean): Method<Num> =>
-  (self, [other]) =>
-    holds(compareNumbers(self, numberIn(given(other)) ?? comparisonFailed(self, other)) ?? Number.NaN);
+  (self, args) =>
+    holds(compareNumbers(self, numberIn(given(args[0])) ?? comparisonFailed(self, args[0])) ?? Number.NaN);
 
 function spaceship(self: Num, [other]: Val[]): number | null {
   const number = numberIn(given(other));
@@ -85,14 +85,24 @@ const quotient = (a: Num, b: Num): Int =>
 const absolute = (value: Num): Num =>
   value instanceof RFloat ? float(Math.abs(value.value)) : signOf(value) < 0 ? negate(value) : value;
 
+/** A finite double without its fraction. Every step is exact. */
+function roundWhole(value: number, mode: Rounding): number {
+  const low = Math.floor(value);
+  if (low === value || mode === "floor") return low;
+  if (mode === "ceil" || mode === "truncate") return mode === "ceil" || value < 0 ? low + 1 : low;
+  const half = low + 0.5;
+  if (value !== half) return value < half ? low : low + 1;
+  if (mode === "even") return low + Math.abs(low % 2);
+  return (mode === "up") === value > 0 ? low + 1 : low;
+}
+
 /** A float is scaled as a float, as in Ruby, so that 2.675 rounds to 2.68. */
 function roundDouble(value: number, digits: number, mode: Rounding): number {
   if (!Number.isFinite(value) || value === 0 || digits >= 17 - Math.floor(Math.log10(Math.abs(value)))) return value;
   if (mode !== "floor" && mode !== "ceil" && Math.abs(value) < 10 ** -(digits + 1)) return 0;
   const scale = 10 ** digits;
   if (digits > 14) return toDouble(roundTo(toRational(float(value)), digits, mode));
-  const { top, bottom } = toRational(float(value * scale));
-  let scaled = Number(roundQuotient(top, bottom, mode));
+  let scaled = roundWhole(value * scale, mode);
   const away = Math.sign(value);
   if (mode === "up" && (Math.abs(scaled) + 0.5) / scale <= Math.abs(value)) scaled += away;
   if (mode === "floor" && (scaled + 1) / scale <= value) scaled++;
@@ -104,6 +114,7 @@ function roundTo(self: Num, digits: number, mode: Rounding): Num {
   if (self instanceof RFloat && digits > 0) {
     return float(roundDouble(self.value, digits, mode === "truncate" ? (self.value < 0 ? "ceil" : "floor") : mode));
   }
+  if (self instanceof RFloat && digits === 0) return wholeInteger(roundWhole(self.value, mode));
   const scale = toRational(power(10, digits));
   const { top, bottom } = toRational(multiply(toRational(self), scale));
   const rounded = divide(integer(roundQuotient(top, bottom, mode)), scale);
@@ -116,6 +127,7 @@ const rounding =
     roundTo(self, asIndex(digits, 0), mode);
 
 function round(self: Num, args: Val[]): Num {
+  if (args.length === 0) return roundTo(self, 0, "up");
   const half = toS(option(args, "half") ?? str("up"));
   if (half !== "up" && half !== "even" && half !== "down") raise(ArgumentError, `invalid rounding mode: ${half}`);
   return roundTo(self, asIndex(positional(args)[0], 0), half);

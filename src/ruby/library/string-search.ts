@@ -146,7 +146,27 @@ function execFrom(pattern: RegExp, text: string, from: number): Span | undefined
   return found ? [found.index, pattern.lastIndex] : undefined;
 }
 
-function split(self: RString, [pattern, limitValue]: Val[], block: RProc | undefined): Val {
+/** The usual split: at a piece of text, with no limit. */
+function splitAt(self: RString, separator: string): RString[] {
+  const { text } = self;
+  const fields: RString[] = [];
+  let start = 0;
+  for (let end = text.indexOf(separator); end >= 0; end = text.indexOf(separator, start)) {
+    append(fields, self.like(text.slice(start, end)));
+    start = end + separator.length;
+  }
+  if (start < text.length) fields.push(self.like(text.slice(start)));
+  else while (fields.length > 0 && fields[fields.length - 1].text === "") fields.pop();
+  return fields;
+}
+
+function split(self: RString, args: Val[], block: RProc | undefined): Val {
+  const pattern = args[0];
+  const atText = pattern instanceof RString && pattern.text !== " " && pattern.text !== "";
+  return atText && args.length === 1 && !block ? splitAt(self, pattern.text) : splitFully(self, args, block);
+}
+
+function splitFully(self: RString, [pattern, limitValue]: Val[], block: RProc | undefined): Val {
   const { text } = self;
   const limit = asIndex(limitValue, 0);
   const byBlanks = isAbsent(pattern) || (pattern instanceof RString && pattern.text === " ");

@@ -138,11 +138,13 @@ export function power(base: Num, exponent: Num): Num {
   return isInt(base) ? integer(top ** times) : rational(top ** times, bottom ** times);
 }
 
+const comparable = (value: Num): Int => (isInt(value) ? value : toDouble(value));
+
 /** -1, 0 or 1; null when one is NaN. */
 export function compareNumbers(a: Num, b: Num): number | null {
-  const plain = (value: Num): Int => (isInt(value) ? value : toDouble(value));
   const exact = (a instanceof RRational || b instanceof RRational) && !(a instanceof RFloat || b instanceof RFloat);
-  const [x, y] = exact ? [toRational(subtract(a, b)).top, 0] : [plain(a), plain(b)];
+  const x = exact ? toRational(subtract(a, b)).top : comparable(a);
+  const y = exact ? 0 : comparable(b);
   return x < y ? -1 : x > y ? 1 : x <= y ? 0 : null;
 }
 

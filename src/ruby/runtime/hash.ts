@@ -7,6 +7,7 @@ import { Extension } from "../../event/value.js";
 import { isEventTime } from "../../event/value-text.js";
 import { reserve, spend } from "./budget.js";
 import { classOf, HashClass, type Int, ObjectClass, RClass, RObject, type Val } from "./classes.js";
+import { shortText } from "./short-text.js";
 import { RData, REventTime, RFloat, type RProc, RString, RSymbol, str } from "./values.js";
 
 export const ExtensionClass = new RClass("ExtensionValue", ObjectClass);
@@ -44,6 +45,14 @@ export class Entry {
   ) {}
 }
 
+/** An entry as it was first read, in a list that most hashes leave empty or short. */
+interface Opened {
+  readonly key: Val;
+  readonly value: Val;
+  readonly at: number;
+  readonly before: Opened | undefined;
+}
+
 const NO_BYTES = Buffer.alloc(0);
 
 export class RHash extends RObject {
@@ -51,8 +60,8 @@ export class RHash extends RObject {
   fallbackProc: RProc | undefined;
   /** Set on the braceless hash that ends a call's arguments. */
   isKeywords = false;
-  /** The entries read from `bytes` so far, as they were first read. */
-  readonly opened: Entry[] = [];
+  /** The last of the entries read from `bytes` so far. */
+  private lastOpened: Opened | undefined;
   private table: Map<unknown, Entry> | undefined;
 
   /** With arguments, the hash stands for the MessagePack map at `at`. */
@@ -75,7 +84,13 @@ export class RHash extends RObject {
 
   /** Whether nothing was read that could have been changed. */
   get isPristine(): boolean {
-    return this.at >= 0 && !this.table && this.opened.length === 0;
+    return this.at >= 0 && !this.table && !this.lastOpened;
+  }
+
+  get opened(): Opened[] {
+    const all = [];
+    for (let entry = this.lastOpened; entry; entry = entry.before) all.push(entry);
+    return all.reverse();
   }
 
   get entries(): Map<unknown, Entry> {
@@ -98,13 +113,13 @@ export class RHash extends RObject {
   }
 
   private openedAt(at: number): Val | undefined {
-    for (const entry of this.opened) if (entry.at === at) return entry.value;
+    for (let entry = this.lastOpened; entry; entry = entry.before) if (entry.at === at) return entry.value;
     return undefined;
   }
 
   private open(key: Val, at: number): Val {
     const value = unpack(this.bytes, at);
-    if (typeof value === "object" && value !== null) this.opened.push(new Entry(key, value, at));
+    if (typeof value === "object" && value !== null) this.lastOpened = { key, value, at, before: this.lastOpened };
     return value;
   }
 
@@ -182,6 +197,8 @@ export class RHash extends RObject {
 /** The MessagePack value at `at`. Hashes in it refer to `bytes`, which must not change. */
 export function unpack(bytes: Buffer, at: number): Val {
   const type = bytes[at];
+  if (type < 0x80) return type;
+  if (type >= 0xa0 && type < 0xc0) return str(shortText(bytes, at + 1, type & 0x1f));
   if (type >= 0xc4 && type <= 0xc6)
     return RString.ofBytes(bytes.subarray(contentStart(bytes, at), skipValue(bytes, at)));
   if (isText(bytes, at)) return str(decodeText(bytes, contentStart(bytes, at), skipValue(bytes, at)));
