@@ -1,6 +1,7 @@
 // `<record>` with enable_ruby.
 import {
   type BatchBuilder,
+  contentSize,
   FieldKey,
   mergeRepeatedKeys,
   type Position,
@@ -10,6 +11,7 @@ import {
 } from "fluentd-ts/plugin";
 import type { EventScript, RubyExpression, RubyValue } from "fluentd-ts/plugin/ruby";
 import { interpolated, loneExpression } from "../../common/records/ruby-text.js";
+import { KeySet } from "./key-set.js";
 import type { FieldSource, SetFields } from "./template.js";
 
 /** Text that means itself inside Ruby's %Q[...]. */
@@ -96,20 +98,24 @@ export async function expressionFields(
     fields.push({ key: new FieldKey(key), name, template: await compiler.value(value, position) });
   }
   const { slots } = compiler;
+  const fixedKeys = fields.some(({ name }) => name) ? undefined : new KeySet(fields.map(({ key }) => key));
 
   return (event, into) => {
     script.open(event);
     for (let i = 0; i < slots.length; i++) slots[i].value = slots[i].expression();
     carryChanges(script, into);
+    const { out } = into;
+    const allNew = fixedKeys?.areAbsent(out.bytes, into.record) === true;
     let time: number | undefined;
-    for (const field of fields) {
-      const { name, template } = field;
-      const key = name ? new FieldKey(script.text(name.value as RubyValue)) : field.key;
+    for (let i = 0; i < fields.length; i++) {
+      const { name, template } = fields[i];
+      const key = name ? new FieldKey(script.text(name.value as RubyValue)) : fields[i].key;
       into.beginField(key);
-      template.write(into.out);
-      into.endField(key);
+      template.write(out);
+      if (!allNew) into.endField(key);
       if (key.name === timeKey) time = template.slot && script.unixTime(template.slot.value as RubyValue);
     }
+    if (allNew) out.setCount(into.record, contentSize(out.bytes, into.record) + fields.length);
     return time;
   };
 }
