@@ -1,6 +1,6 @@
 // Seven pipelines with what the bulk ones lack: many sources, small messages, and more work for each event.
 import { framesOf } from "./inputs.js";
-import { bit, buffer, fluentd, ISO_TIME, section } from "./parts.js";
+import { bit, fluentd, ISO_TIME, section } from "./parts.js";
 
 const once = (pattern) => ({ pattern, times: () => 1 });
 const tailJson = (c) => fluentd.tail(c, `@type json\n${ISO_TIME}`);
@@ -167,6 +167,7 @@ end
     bit.file(c),
 };
 
+/** Files are read faster than a cluster indexes, so the buffer has a limit. Chunks and threads are as in Fluent Bit. */
 const elasticsearch = {
   input: "json",
   from: "file",
@@ -181,7 +182,17 @@ logstash_format true
 suppress_type_name true
 reload_connections false
 prefer_oj_serializer true
-${buffer(c.dir, "memory", "tag")}
+<buffer tag>
+@type memory
+flush_mode interval
+flush_interval 0.2
+flush_thread_count 2
+flush_thread_interval 0.1
+flush_thread_burst_interval 0.01
+chunk_limit_size 2m
+total_limit_size 16m
+overflow_action block
+</buffer>
 </match>
 `,
   fluentBit: (c) =>

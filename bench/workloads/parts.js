@@ -1,6 +1,6 @@
 // The sections that the workloads share, in both configuration languages.
 
-export const buffer = (dir, type, keys = "") =>
+const buffer = (dir, type, keys = "") =>
   `<buffer ${keys}>\n@type ${type}\n${type === "file" ? `path ${dir}/buffer\n` : ""}flush_mode interval\nflush_interval 0.2\nflush_thread_interval 0.1\nflush_thread_burst_interval 0.01\nchunk_limit_size 8m\noverflow_action block\n</buffer>`;
 
 export const fluentd = {

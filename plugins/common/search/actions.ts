@@ -60,13 +60,8 @@ export class ActionMember {
   }
 }
 
-export function writeDocument(draft: BatchBuilder, out: Writer): void {
-  packToJson(draft.out.bytes, draft.record, out);
-  out.byte(0x0a);
-}
-
 /** Writes the document line for `update` and `upsert`. */
-export function updateWriter(settings: Settings): typeof writeDocument {
+export function updateWriter(settings: Settings): (draft: BatchBuilder, out: Writer) => void {
   const { remove_keys_on_update_key: listName, suppress_doc_wrap, write_operation } = settings;
   const usual = commaList(settings.remove_keys_on_update).map(FieldPath.ofKey);
   const list = listName ? FieldPath.ofKey(listName) : undefined;
@@ -86,14 +81,13 @@ export function updateWriter(settings: Settings): typeof writeDocument {
     changes.beginCopy(draft.peek(""));
     let isWhole = true;
     for (const path of spared) if (changes.removeField(path)) isWhole = false;
-    if (suppress_doc_wrap) return writeDocument(changes, out);
-    out.append(DOC);
+    if (!suppress_doc_wrap) out.append(DOC);
     packToJson(changes.out.bytes, changes.record, out);
-    if (write_operation === "upsert") {
+    if (!suppress_doc_wrap && write_operation === "upsert") {
       out.append(isWhole ? AS_UPSERT : UPSERT);
       if (!isWhole) packToJson(draft.out.bytes, draft.record, out);
     }
-    out.byte(0x7d);
+    if (!suppress_doc_wrap) out.byte(0x7d);
     out.byte(0x0a);
   };
 }

@@ -6,6 +6,7 @@ import type { OutputContext } from "fluentd-ts/plugin";
 import type { HttpResponse } from "fluentd-ts/plugin/http-client";
 import type { Cluster } from "./cluster.js";
 import type { Settings } from "./params.js";
+import { saysNoErrors } from "./verdicts.js";
 
 const DEFAULT_REQUEST_SIZE = 5 << 20;
 const LEVELS = {
@@ -53,7 +54,7 @@ export class BulkApi {
       ...(level !== undefined && { "content-encoding": "gzip" }),
     };
     this.context.count("request_count");
-    return cluster.request("POST", path, { body, headers, signal });
+    return cluster.request("POST", path, { body, headers, signal, startSuffices: saysNoErrors });
   }
 
   wasTooLarge(size: number): void {

@@ -1,6 +1,9 @@
 import { EventCursor, Writer } from "fluentd-ts/plugin";
 import type { Target } from "./destination.js";
 
+/** Bounds the answer, which has some 200 bytes for each item, however small. */
+export const MOST_ITEMS = 20_000;
+
 /** Encoded items that wait to be sent, each beside the event that it came from. Items are known by their number. */
 export class BulkItems {
   /** Write an item here, then call `add` or `cancel`. */
@@ -8,10 +11,13 @@ export class BulkItems {
   /** The items of each target, in order. */
   readonly groups = new Map<Target, number[]>();
   /** The place in the chunk of each item's event. */
-  readonly positions: number[] = [];
-  private readonly bounds = [0];
+  readonly positions = new Uint32Array(MOST_ITEMS);
+  count = 0;
+  private readonly bounds = new Uint32Array(MOST_ITEMS + 1);
   private readonly events = new Writer();
-  private readonly eventStarts: number[] = [];
+  private readonly eventStarts = new Uint32Array(MOST_ITEMS);
+  /** Neighbouring events that are still to be copied to `events`, all at once. */
+  private run = { bytes: this.events.bytes, start: 0, end: 0 };
   private lastTarget: Target | undefined;
   private lastGroup: number[] = [];
 
@@ -21,15 +27,27 @@ export class BulkItems {
       this.lastGroup = this.groups.get(target) ?? [];
       this.groups.set(target, this.lastGroup);
     }
-    this.lastGroup.push(this.positions.length);
-    this.positions.push(position);
-    this.bounds.push(this.out.length);
-    this.eventStarts.push(this.events.length);
-    this.events.copy(event.bytes, event.start, event.end);
+    const item = this.count++;
+    this.lastGroup.push(item);
+    this.positions[item] = position;
+    this.bounds[item + 1] = this.out.length;
+    if (event.start !== this.run.end || event.bytes !== this.run.bytes) {
+      this.keepEvents();
+      this.run = { bytes: event.bytes, start: event.start, end: event.start };
+    }
+    this.eventStarts[item] = this.events.length + event.start - this.run.start;
+    this.run.end = event.end;
+  }
+
+  /** Call it before the bytes of the added events change, and before `eventOf`. */
+  keepEvents(): void {
+    const { run } = this;
+    if (run.end > run.start) this.events.copy(run.bytes, run.start, run.end);
+    run.start = run.end;
   }
 
   cancel(): void {
-    this.out.length = this.bounds[this.positions.length];
+    this.out.length = this.bounds[this.count];
   }
 
   eventOf(item: number): EventCursor {
@@ -42,7 +60,7 @@ export class BulkItems {
   bodyOf(items: readonly number[]): Buffer {
     const { bounds, out } = this;
     const [first] = items;
-    if (items.every((item, i) => item === first + i)) {
+    if (this.groups.size === 1 || items.every((item, i) => item === first + i)) {
       return out.bytes.subarray(bounds[first], bounds[first + items.length]);
     }
     const body = new Writer();
@@ -52,8 +70,8 @@ export class BulkItems {
   }
 
   clear(): void {
-    this.out.length = this.events.length = this.positions.length = this.eventStarts.length = 0;
-    this.bounds.length = 1;
+    this.out.length = this.events.length = this.count = 0;
+    this.run.start = this.run.end;
     this.groups.clear();
     this.lastTarget = undefined;
   }

@@ -18,6 +18,7 @@ interface Content {
   readonly body?: Buffer | string;
   readonly headers?: Readonly<Record<string, string>>;
   readonly signal?: AbortSignal;
+  startSuffices?(start: Buffer): boolean;
 }
 
 interface Node extends Address {

@@ -10,7 +10,7 @@ import {
   UnrecoverableError,
   type Values,
 } from "fluentd-ts/plugin";
-import { ActionMember, actionHead, endAction, writeDocument } from "./actions.js";
+import { ActionMember, actionHead, endAction } from "./actions.js";
 import type { Chores } from "./chores.js";
 import { type Cluster, failureOf } from "./cluster.js";
 import type { Destination, Encoder, Target } from "./destination.js";
@@ -91,7 +91,6 @@ export class DataStreams implements Destination {
     if (flaw) throw new UnrecoverableError(`the data stream name ${JSON.stringify(stream.slice(0, 300))} ${flaw}`);
     const target: Target = { path: [stream, "_bulk"], prepare: () => this.setUp(cluster, chunk) };
     const editor = new Editor(settings, chunk);
-    const { draft, time } = editor;
     const id = settings.id_key ? new ActionMember("_id", FieldPath.ofKey(settings.id_key)) : undefined;
     return {
       editor,
@@ -99,13 +98,13 @@ export class DataStreams implements Destination {
         editor.begin(event);
         // Fluentd's Elasticsearch plugin leaves a record's own timestamp alone; the other one rewrites it.
         if (isElastic) editor.addTag();
-        if (!isElastic || !editor.hasTimestamp()) time.stamp(draft, editor.readTime(event) !== "timestamp");
+        if (!isElastic || !editor.hasTimestamp()) editor.stamp(editor.readTime(event) !== "timestamp");
         if (!isElastic) editor.addTag();
         out.append(CREATE);
-        id?.write(draft, out);
+        id?.write(editor.draft, out);
         endAction(out);
         editor.removeUnwanted();
-        writeDocument(draft, out);
+        editor.writeDocument(out);
         return target;
       },
     };

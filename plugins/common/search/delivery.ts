@@ -9,7 +9,7 @@ import {
 } from "fluentd-ts/plugin";
 import type { HttpResponse } from "fluentd-ts/plugin/http-client";
 import type { BulkApi } from "./bulk-api.js";
-import type { BulkItems } from "./bulk-items.js";
+import { type BulkItems, MOST_ITEMS } from "./bulk-items.js";
 import { type Cluster, failureOf, shownPath } from "./cluster.js";
 import type { Encoder } from "./destination.js";
 import { Diversions } from "./diversions.js";
@@ -49,8 +49,6 @@ export interface Pass {
   misunderstood(): void;
 }
 
-/** Bounds the answer, which has some 200 bytes for each item, however small. */
-const MOST_ITEMS = 20_000;
 /** Such failures last until someone changes a role or an index, and later chunks wait behind them. */
 const NEEDS_OPERATOR = /^40[134] /;
 const ADVICE = " (to send such events to @ERROR instead, add this type to unrecoverable_record_types)";
@@ -75,9 +73,10 @@ export class Delivery {
       for (const event = batch.cursor(); event.next(); position++) {
         if (progress.settled[position] === 1) continue;
         this.encode(event, position);
-        const count = items.positions.length + this.diversions.count;
+        const count = items.count + this.diversions.count;
         if (items.out.length > api.requestSize || count >= MOST_ITEMS) await this.flush();
       }
+      items.keepEvents();
     }
     await this.flush();
   }
@@ -108,6 +107,7 @@ export class Delivery {
 
   private async flush(): Promise<void> {
     const { items } = this.pass;
+    items.keepEvents();
     await this.diversions.flush();
     const requests = new Map<readonly string[], number[][]>();
     for (const [target, group] of items.groups) {
@@ -122,7 +122,7 @@ export class Delivery {
   }
 
   private async send(path: readonly string[], numbers: readonly number[]): Promise<void> {
-    const { api, cluster, items, progress, settings, signal } = this.pass;
+    const { api, cluster, items, settings, signal } = this.pass;
     const body = items.bodyOf(numbers);
     const response = await api.post(cluster, path, body, signal);
     if (response.status === 413 && numbers.length > 1) {
@@ -135,19 +135,24 @@ export class Delivery {
     } else if (response.ok) {
       const verdicts = readVerdicts(response, numbers.length, settings);
       if (verdicts) this.follow(verdicts, numbers);
-      else for (const item of numbers) progress.settle(items.positions[item]);
+      else this.settle(numbers);
     } else {
       this.failAsWhole(failureOf(`POST ${shownPath(path)}`, response), response, numbers);
     }
   }
 
   private failAsWhole(error: Error, { status }: HttpResponse, numbers: readonly number[]): void {
-    const { api, settings, context, items, progress } = this.pass;
+    const { api, settings, context } = this.pass;
     if (status === 400) this.pass.misunderstood();
     if (!api.ignored.has(status)) throw error;
     if (settings.exception_backup) throw new UnrecoverableError(error.message);
     context.drop(numbers.length, "ignored_exception", "dropped events, as ignore_exceptions asks", { error });
-    for (const item of numbers) progress.settle(items.positions[item]);
+    this.settle(numbers);
+  }
+
+  private settle(numbers: readonly number[]): void {
+    const { items, progress } = this.pass;
+    for (let i = 0; i < numbers.length; i++) progress.settle(items.positions[numbers[i]]);
   }
 
   private follow(verdicts: readonly Verdict[], numbers: readonly number[]): void {

@@ -1,19 +1,26 @@
-// The changes that turn a record into a document, made on a copy of its bytes.
+// The changes that turn a record into a document, made on a copy of its bytes. Most documents need none but a
+// new `@timestamp`, and are written straight from the event.
 import {
   BatchBuilder,
   type Chunk,
+  contentSize,
   type EventCursor,
   FieldKey,
   FieldPath,
   type Fields,
   packed,
+  packToJson,
   readText,
   readValue,
   type Value,
   valueText,
+  type Writer,
 } from "fluentd-ts/plugin";
 import type { Settings } from "./params.js";
 import { DocumentTime, TIMESTAMP } from "./timestamps.js";
+
+const STAMP_HEAD = Buffer.from('"@timestamp":"');
+const STAMP_TAIL = Buffer.from('"}');
 
 export const commaList = (text = ""): string[] => text.split(/\s*,\s*/).filter((name) => name !== "");
 
@@ -43,10 +50,14 @@ function flatten(fields: Fields, prefix: string, separator: string, into: Fields
 
 /** Edits one event of a chunk at a time. The order of the steps is that of the fields which they add. */
 export class Editor {
-  readonly draft = new BatchBuilder();
   readonly time: DocumentTime;
   /** Set by `readTime` to a value that should have been a time. */
   unreadableTime: Value | undefined;
+  private readonly copy = new BatchBuilder();
+  /** The event, until it is copied. */
+  private uncopied: EventCursor | undefined;
+  /** Whether `@timestamp` is still to be added to the uncopied event. */
+  private owesStamp = false;
   private readonly timeKey: FieldKey | undefined;
   private readonly tagKey: FieldKey | undefined;
   private readonly chunkIdKey: FieldKey | undefined;
@@ -66,27 +77,41 @@ export class Editor {
     this.tag = packed(chunk.tag);
   }
 
+  /** The event must stay in place until the next one begins. */
   begin(event: EventCursor): void {
-    const { draft, settings } = this;
+    const { copy, settings } = this;
     this.unreadableTime = undefined;
-    draft.clear();
+    this.uncopied = settings.flatten_hashes ? undefined : event;
+    this.owesStamp = false;
     if (settings.flatten_hashes) {
-      draft.beginLike(event);
-      draft.out.pack(flatten(event.fields(), "", settings.flatten_hashes_separator, new Map()));
-    } else {
-      draft.beginCopy(event);
+      copy.beginLike(event);
+      copy.out.pack(flatten(event.fields(), "", settings.flatten_hashes_separator, new Map()));
     }
-    if (this.chunkIdKey) draft.setField(this.chunkIdKey, this.chunk.id);
+    if (this.chunkIdKey) this.draft.setField(this.chunkIdKey, this.chunk.id);
+  }
+
+  /** The document so far, open for changes. */
+  get draft(): BatchBuilder {
+    const { copy, uncopied } = this;
+    if (!uncopied) return copy;
+    copy.beginCopy(uncopied);
+    this.uncopied = undefined;
+    if (this.owesStamp) this.stamp(true);
+    return copy;
+  }
+
+  private get fields(): EventCursor {
+    return this.uncopied ?? this.copy.peek("");
   }
 
   hasTimestamp(): boolean {
-    return TIMESTAMP.findKey(this.draft.out.bytes, this.draft.record) >= 0;
+    const { bytes, record } = this.fields;
+    return TIMESTAMP.findKey(bytes, record) >= 0;
   }
 
   /** Sets `time`, and tells where the record has it. An unreadable time gives way to the event's. */
   readTime(event: EventCursor): "timestamp" | "time_key" | "nowhere" {
-    const { bytes } = this.draft.out;
-    const { record } = this.draft;
+    const { bytes, record } = this.fields;
     const own = TIMESTAMP.find(bytes, record);
     const at = own < 0 && this.timeKey ? this.timeKey.find(bytes, record) : own;
     if (at < 0 || !this.time.takeFromField(bytes, at)) {
@@ -94,6 +119,34 @@ export class Editor {
       if (at >= 0) this.unreadableTime = readValue(bytes, at);
     }
     return own >= 0 ? "timestamp" : at >= 0 ? "time_key" : "nowhere";
+  }
+
+  /** Sets `@timestamp` to `time`. `isNew` says that the record has none. */
+  stamp(isNew: boolean): void {
+    this.owesStamp = isNew && this.uncopied !== undefined;
+    if (this.owesStamp) return;
+    const { draft } = this;
+    const { out } = draft;
+    draft.beginField(TIMESTAMP);
+    const header = out.beginString();
+    this.time.write(out);
+    out.endString(header);
+    if (isNew) out.setCount(draft.record, contentSize(out.bytes, draft.record) + 1);
+    else draft.endField(TIMESTAMP);
+  }
+
+  /** Writes the document as a line of JSON. */
+  writeDocument(out: Writer): void {
+    const { bytes, record } = this.fields;
+    packToJson(bytes, record, out);
+    if (this.owesStamp) {
+      out.length--;
+      if (contentSize(bytes, record) > 0) out.byte(0x2c);
+      out.append(STAMP_HEAD);
+      this.time.write(out);
+      out.append(STAMP_TAIL);
+    }
+    out.byte(0x0a);
   }
 
   /** Removes a field that is set, and gives its text. */
@@ -107,8 +160,9 @@ export class Editor {
   }
 
   addTag(): void {
-    const { draft, tagKey } = this;
+    const { tagKey } = this;
     if (!tagKey) return;
+    const { draft } = this;
     draft.beginField(tagKey);
     draft.out.append(this.tag);
     draft.endField(tagKey);

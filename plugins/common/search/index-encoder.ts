@@ -1,7 +1,7 @@
 // Bulk items for ordinary indices.
 import { BoundedCache, type Chunk, type EventCursor, type FieldPath, ParseError, type Writer } from "fluentd-ts/plugin";
 import { compileStrftime, type TimeFormatter } from "fluentd-ts/plugin/time";
-import { ActionMember, actionHead, endAction, updateWriter, writeDocument } from "./actions.js";
+import { ActionMember, actionHead, endAction, updateWriter } from "./actions.js";
 import { isDotSegment } from "./cluster.js";
 import type { Encoder, Target } from "./destination.js";
 import { dottedPath, Editor } from "./editor.js";
@@ -34,7 +34,7 @@ export class IndexEncoder implements Encoder {
   private readonly typePath: FieldPath | undefined;
   private readonly id: ActionMember | undefined;
   private readonly members: ActionMember[] = [];
-  private readonly writeBody: typeof writeDocument;
+  private readonly writeUpdate: ReturnType<typeof updateWriter> | undefined;
   private readonly dates: BoundedCache<number, TimeFormatter>;
   private readonly named = new BoundedCache(MOST_INDICES, (name: string) => this.makeIndex(name));
   private readonly daily = new BoundedCache(MOST_INDICES, (date: string) =>
@@ -55,37 +55,37 @@ export class IndexEncoder implements Encoder {
     this.id = id && new ActionMember("_id", id);
     if (parent) this.members.push(new ActionMember("_parent", parent));
     if (routing) this.members.push(new ActionMember(plan.dialect >= 7 ? "routing" : "_routing", routing));
-    this.writeBody = settings.write_operation.startsWith("up") ? updateWriter(settings) : writeDocument;
+    this.writeUpdate = settings.write_operation.startsWith("up") ? updateWriter(settings) : undefined;
     this.dates = byOffset((zone) => compileStrftime(plan.names.dateFormat, zone));
   }
 
   encode(event: EventCursor, out: Writer): Target | undefined {
     const { editor, settings, members } = this;
-    const { draft } = editor;
     editor.begin(event);
     if (settings.logstash_format || settings.include_timestamp) {
       const source = editor.readTime(event);
       const stamps = source === "nowhere" || (source === "time_key" && !settings.time_key_exclude_timestamp);
-      if (stamps) editor.time.stamp(draft, true);
+      if (stamps) editor.stamp(true);
     }
     const index = this.chooseIndex();
     editor.addTag();
     const type = this.typePath && editor.takeText(this.typePath);
     out.append(type && this.plan.dialect < 6 ? this.headOf(index.name, type) : index.head);
-    const hasId = this.id?.write(draft, out);
-    for (let i = 0; i < members.length; i++) members[i].write(draft, out);
+    const hasId = this.id?.write(editor.draft, out);
+    for (let i = 0; i < members.length; i++) members[i].write(editor.draft, out);
     endAction(out);
     editor.removeUnwanted();
     if (!hasId && settings.write_operation !== "index") return undefined;
-    this.writeBody(draft, out);
+    if (this.writeUpdate) this.writeUpdate(editor.draft, out);
+    else editor.writeDocument(out);
     return index;
   }
 
   private chooseIndex(): Index {
     const { editor, plan, settings } = this;
-    const { draft, time } = editor;
+    const { time } = editor;
     const own = this.indexPath && editor.takeText(this.indexPath);
-    const name = plan.homes?.get(plan.paths.id?.readText(draft.out.bytes, draft.record) ?? "") ?? own;
+    const name = plan.homes?.get(plan.paths.id?.readText(editor.draft.out.bytes, editor.draft.record) ?? "") ?? own;
     if (name !== undefined) return this.named.get(name);
     const offset = settings.utc_index ? 0 : time.offset;
     if (this.last && time.seconds === this.lastSeconds && offset === this.lastOffset) return this.last;

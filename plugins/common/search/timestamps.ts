@@ -1,5 +1,5 @@
-// The time of a document, and its `@timestamp`.
-import { type BatchBuilder, BoundedCache, contentSize, type EventCursor, FieldKey, isNumber } from "fluentd-ts/plugin";
+// The time of a document.
+import { BoundedCache, type EventCursor, FieldKey, isNumber, type Writer } from "fluentd-ts/plugin";
 import {
   compileIso8601,
   createTimeParser,
@@ -60,14 +60,8 @@ export class DocumentTime {
     return true;
   }
 
-  /** Sets `@timestamp` in the open event. `isNew` saves looking for an earlier one. */
-  stamp(draft: BatchBuilder, isNew: boolean): void {
-    const { out } = draft;
-    draft.beginField(TIMESTAMP);
-    const header = out.beginString();
+  /** Writes the time as text that JSON need not escape. */
+  write(out: Writer): void {
     this.formatters.get(this.offset).write(this.seconds, this.nanos, out);
-    out.endString(header);
-    if (isNew) out.setCount(draft.record, contentSize(out.bytes, draft.record) + 1);
-    else draft.endField(TIMESTAMP);
   }
 }

@@ -35,6 +35,8 @@ const LONGEST_REASON = 1000;
 /** Errors of the document itself whose status is not 400. */
 const FINAL_TYPES = new Set(["document_missing_exception", "fail_processor_exception"]);
 
+export const saysNoErrors = (start: Buffer): boolean => NO_ERRORS.test(start.toString("latin1", 0, 200));
+
 function outcomeOf(action: string, status: number, type: string, reason: string, settings: Settings) {
   if (status === 409 && action === "create") return "duplicate";
   // A cluster that has run out of shards says so with a 400, though the document is sound.
@@ -58,7 +60,7 @@ function verdictOn(item: Record<string, Result | null> | null, settings: Setting
 
 /** One verdict for each of `count` items, or undefined when all are stored. Throws for any other answer. */
 export function readVerdicts(response: HttpResponse, count: number, settings: Settings): Verdict[] | undefined {
-  if (NO_ERRORS.test(response.body.toString("latin1", 0, 200))) return undefined;
+  if (saysNoErrors(response.body)) return undefined;
   const { errors, items } = jsonOf<{ errors?: boolean; items?: Record<string, Result>[] }>(response) ?? {};
   if (errors === false) return undefined;
   if (!Array.isArray(items) || items.length !== count) {

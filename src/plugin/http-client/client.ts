@@ -26,10 +26,16 @@ export interface HttpClientOptions {
   readonly keepAlive?: boolean;
 }
 
+interface Reading {
+  readonly bodyLimit?: number;
+  /** Sees the first piece of the body. If it returns true, the rest is read but not kept. */
+  startSuffices?(start: Buffer): boolean;
+}
+
 /** Any status is a response, and redirects are not followed. Errors name the server and hold no secret. */
 export interface HttpClient {
   /** Reads at most `bodyLimit` bytes of the response (64 MiB by default), all within `readTimeout`. */
-  request(request: HttpRequest & { readonly bodyLimit?: number }): Promise<HttpResponse>;
+  request(request: HttpRequest & Reading): Promise<HttpResponse>;
   /** For a response without end, such as a watch. It may be silent for `idleTimeout` seconds. */
   stream(request: HttpRequest & { readonly idleTimeout?: number }): Promise<HttpStream>;
 }
@@ -76,7 +82,7 @@ class Client implements HttpClient {
     setMaxListeners(0, this.closing.signal);
   }
 
-  async request(request: HttpRequest & { readonly bodyLimit?: number }): Promise<HttpResponse> {
+  async request(request: HttpRequest & Reading): Promise<HttpResponse> {
     const { bodyLimit = DEFAULT_BODY_LIMIT, url } = request;
     const sent = headersOf(request);
     const { body: stream, ...head } = await this.send(request, sent, this.readTimeout);
@@ -85,18 +91,24 @@ class Client implements HttpClient {
     const timer = setTimeout(tooSlow, milliseconds(this.readTimeout));
     const pieces: Buffer[] = [];
     let size = 0;
+    let kept = 0;
+    let keeps = true;
     try {
       for await (const piece of stream) {
-        pieces.push(piece);
+        if (keeps) {
+          pieces.push(piece);
+          kept += piece.length;
+          keeps = size > 0 || !request.startSuffices?.(piece);
+        }
         size += piece.length;
         if (size > bodyLimit) break;
       }
     } finally {
       clearTimeout(timer);
     }
-    const body = Buffer.concat(pieces, Math.min(size, bodyLimit));
+    const body = Buffer.concat(pieces, Math.min(kept, bodyLimit));
     const describe = (): string => describeResponse(head, body, sent);
-    return { ...head, ok: head.status < 300, body, truncated: size > bodyLimit, describe };
+    return { ...head, ok: head.status < 300, body, truncated: size > body.length, describe };
   }
 
   async stream(request: HttpRequest & { readonly idleTimeout?: number }): Promise<HttpStream> {

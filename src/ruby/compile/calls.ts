@@ -3,7 +3,16 @@ import * as Prism from "@ruby/prism/src/nodes.js";
 import { FieldKey } from "../../event/field.js";
 import { ConfigError } from "../../log/errors.js";
 import { LIBRARIES } from "../library/kernel.js";
-import { ClassClass, classOf, Kernel, type Method, methodNames, RClass, topConstants, type Val } from "../runtime/classes.js";
+import {
+  ClassClass,
+  classOf,
+  Kernel,
+  type Method,
+  methodNames,
+  RClass,
+  topConstants,
+  type Val,
+} from "../runtime/classes.js";
 import { findMethod, invoke, noMethod, send, symbolProc } from "../runtime/dispatch.js";
 import { kindOf, raise, WrongType } from "../runtime/errors.js";
 import { RHash } from "../runtime/hash.js";
