@@ -90,6 +90,11 @@ export class Assembler {
     return `for (n = ${first}; n < ${past}; n++) { steps++; ${this.push("R[n]")} } ${this.push(restore)}`;
   }
 
+  /** The name under which the generated code finds a table. */
+  table(bytes: Uint8Array): string {
+    return `k${this.constants.push(bytes) - 1}`;
+  }
+
   private constant(key: Bytes | WideTest, make: () => Uint8Array | WideTest): string {
     const name = this.constantNames.get(key) ?? `k${this.constants.push(make()) - 1}`;
     this.constantNames.set(key, name);

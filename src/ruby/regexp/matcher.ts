@@ -5,6 +5,7 @@ import { TICK } from "./assembler.js";
 import type { Budget } from "./budget.js";
 import { Emitter } from "./emit.js";
 import { NEXT_CHAR, skipBytes, skipChars } from "./emit-chars.js";
+import { leapToText } from "./leaps.js";
 import * as runtime from "./runtime.js";
 import type { Pattern } from "./tree.js";
 
@@ -24,7 +25,7 @@ function nextStart({ code, usesGroups }: Emitter, { root }: Pattern): string {
   // A leading run such as `.*` has already tried all that a start inside that run could.
   const isRun = leading.kind === "repeat" && leading.max === Infinity && !usesGroups;
   const skipRun = isRun && leading.body.kind === "char" ? skipChars(code, leading.body.set) : "";
-  return `${skipRun} ${step} ${skipBytes(code, ANYTHING ^ firstBytes(root, ANYTHING))}`;
+  return `${skipRun} ${step} ${leapToText(code, root) ?? skipBytes(code, ANYTHING ^ firstBytes(root, ANYTHING))}`;
 }
 
 export function buildMatcher(pattern: Pattern, budget: Budget): Matcher {
