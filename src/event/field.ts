@@ -10,10 +10,14 @@ export class FieldKey {
   readonly text: Buffer;
   /** The key as MessagePack. */
   readonly packed: Buffer;
+  private readonly head: number = 0;
+  private readonly initial: number = 0;
 
   constructor(readonly name: string) {
     this.text = encodeText(name);
     this.packed = packed(name);
+    this.head = this.packed[0];
+    this.initial = this.text[0] ?? 0;
   }
 
   /** Whether the MessagePack value at `at` is this key. */
@@ -31,10 +35,15 @@ export class FieldKey {
   /** The offset of this key in the map at `map`, or -1. */
   findKey(bytes: Buffer, map: number): number {
     if (!isMap(bytes, map)) return -1;
+    const { head, initial } = this;
     let at = contentStart(bytes, map);
     for (let left = contentSize(bytes, map); left > 0; left--) {
-      if (this.isAt(bytes, at)) return at;
-      if (left > 1) at = skipValue(bytes, skipValue(bytes, at));
+      const type = bytes[at];
+      // Nearly every key is a short string, and differs in its length or its first letter.
+      const isShort = (type & 0xe0) === 0xa0;
+      const differs = isShort && (type !== head || (type > 0xa0 && bytes[at + 1] !== initial));
+      if (!differs && this.isAt(bytes, at)) return at;
+      if (left > 1) at = skipValue(bytes, isShort ? at + type - 0x9f : skipValue(bytes, at));
     }
     return -1;
   }

@@ -23,6 +23,12 @@ const LENGTH_WIDTH = Uint8Array.of(
   0, 1, 2, 4, 2, 4, 2, 4,
 );
 
+/** For each type: the size of its values, or 0 where that varies. */
+const WHOLE_SIZE = Uint8Array.from({ length: 256 }, (_, type) => {
+  if (type < 0x80 || type >= 0xe0) return 1;
+  return type < 0xc0 || type === 0xc1 || LENGTH_WIDTH[type - 0xc0] > 0 ? 0 : 1 + FIXED_SIZE[type - 0xc0];
+});
+
 function lengthAt(bytes: Uint8Array, at: number, width: number): number {
   if (width === 1) return bytes[at];
   const high = (bytes[at] << 8) | bytes[at + 1];
@@ -66,7 +72,8 @@ export function skipValue(bytes: Uint8Array, start: number): number {
   const type = bytes[start];
   if ((type & 0xe0) === 0xa0) return start + 1 + (type & 0x1f);
   if (type === 0xd9) return start + 2 + bytes[start + 1];
-  return scanValue(bytes, start, bytes.length);
+  const size = WHOLE_SIZE[type];
+  return size > 0 ? start + size : scanValue(bytes, start, bytes.length);
 }
 
 let containersScanned = 0;

@@ -7,8 +7,8 @@ const NOTHING = Buffer.alloc(0);
 const NO_VIEW = new DataView(new ArrayBuffer(0));
 /** A writer that grew past this for one large input gives the memory back when it is cleared. */
 const KEPT_CAPACITY = 8 << 20;
-/** Up to this length a loop beats the call into the runtime. */
-const SHORT_COPY = 160;
+/** Up to this length a loop beats the call into the runtime, and the garbage that the call leaves. */
+const SHORT_COPY = 320;
 const SHORT_TEXT = 48;
 
 /** A growing buffer that takes raw bytes and MessagePack. Keep one and reuse it: growing is the costly part. */
@@ -86,7 +86,15 @@ export class Writer {
       const { view } = this;
       const last = (end - 4) | 0;
       const shift = (to - start) | 0;
-      for (let at = start; at < last; at = (at + 4) | 0) view.setInt32((at + shift) | 0, from.getInt32(at, true), true);
+      let at = start;
+      for (; at + 12 < last; at = (at + 16) | 0) {
+        const place = (at + shift) | 0;
+        view.setInt32(place, from.getInt32(at, true), true);
+        view.setInt32((place + 4) | 0, from.getInt32((at + 4) | 0, true), true);
+        view.setInt32((place + 8) | 0, from.getInt32((at + 8) | 0, true), true);
+        view.setInt32((place + 12) | 0, from.getInt32((at + 12) | 0, true), true);
+      }
+      for (; at < last; at = (at + 4) | 0) view.setInt32((at + shift) | 0, from.getInt32(at, true), true);
       view.setInt32(this.length - 4, from.getInt32(last, true), true);
     } else {
       for (let at = start; at < end; at++) this.bytes[to++] = source[at];
