@@ -21,6 +21,8 @@ const HEADERS = {
   "Cache-Control": "no-store",
 };
 
+/** The page is built apart from the daemon, with its own copy of what they share. */
+const ASSETS = new URL("../../browser/", import.meta.url);
 const ASSET = /^\/((?:page|shared|page\/static)\/[a-z-]+\.(js|css|svg|html))$/;
 const TYPES: Record<string, string> = {
   js: "text/javascript",
@@ -37,7 +39,7 @@ async function serveAsset(path: string, response: ServerResponse): Promise<void>
   const [, name, extension] = ASSET.exec(path === "/" ? "/page/static/index.html" : path) ?? [];
   const missing = new Refusal(404, "there is no such route");
   if (!name) throw missing;
-  const body = await readFile(new URL(name, import.meta.url)).catch((error) => {
+  const body = await readFile(new URL(name, ASSETS)).catch((error) => {
     throw codeOf(error) === "ENOENT" ? missing : error;
   });
   answer(response, TYPES[extension], body);

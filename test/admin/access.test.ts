@@ -14,9 +14,12 @@ test("while it is off, none of it is loaded, and the commands say how to turn it
     "watch.mjs": 'import { register } from "node:module"; register("./hooks.mjs", import.meta.url);',
   };
   const daemon = await run(NULL, { files, env: { NODE_OPTIONS: "--import ./watch.mjs" } });
-  const loaded = daemon.lines("loaded");
-  expect(loaded.some((url) => url.endsWith("/src/daemon/worker.js"))).toBe(true);
-  expect(loaded.filter((url) => /dist\/src\/(admin|pipeline\/topology)\//.test(url))).toEqual([]);
+  const loaded = daemon.lines("loaded").filter((url) => url.startsWith("file:"));
+  const declared = loaded.flatMap(
+    (url) => fs.readFileSync(new URL(url), "utf8").match(/(?<=class |function )\w+/g) ?? [],
+  );
+  expect(declared).toContain("AdminSwitch");
+  for (const name of ["AdminServer", "Inspector", "Monitor", "resolveSettings"]) expect(declared).not.toContain(name);
   const port = await freePort();
   for (const name of ["top", "tap"]) {
     const { text, status } = await command([name, "--admin", `${port}`]).finished();

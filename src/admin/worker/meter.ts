@@ -146,10 +146,10 @@ export class Meter {
 
   private tail({ lag_bytes: lag, lost_bytes: lostBytes = 0 }: Metrics, at: number): TailState | undefined {
     if (lag === undefined) return undefined;
-    const followed = this.subject.context.details().files as { path: string; offset?: number; size: number }[];
+    const followed = this.subject.context.details().files as { path: string; offset: number; size: number }[];
     if (!Array.isArray(followed)) return undefined;
     this.behindSince = lag < LARGE_LAG ? undefined : (this.behindSince ?? at);
-    const files = followed.map(({ path, size, offset = size }) => ({ path, size, lag: Math.max(0, size - offset) }));
+    const files = followed.map(({ path, size, offset }) => ({ path, size, lag: Math.max(0, size - offset) }));
     const behindFor = Math.round(at - (this.behindSince ?? at));
     return { lag, behindFor, lostBytes, fileCount: files.length, files: mostLagging(files) };
   }
