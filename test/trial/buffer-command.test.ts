@@ -138,7 +138,7 @@ test("verify finds torn, altered and orphaned files, and changes nothing", async
   expect(contents()).toEqual(before);
 
   const refused = await command(dir, `buffer replay -c fluent.conf ${torn}`);
-  expect(refused).toMatchObject({ status: 1, out: expect.stringContaining("--salvage sends the 1 whole") });
+  expect(refused).toMatchObject({ status: 1, out: expect.stringContaining("--salvage sends its 1 whole record") });
   expect((await command(dir, `buffer replay -c fluent.conf --salvage --remove ${torn}`)).out).toContain(
     "1 event in 1 chunk",
   );
@@ -247,4 +247,30 @@ test("a chunk that is kept twice after its retries is sent once", async () => {
   const { out } = await command(daemon.dir, "buffer replay -c fluent.conf --json state/backup state/buffer");
   expect(JSON.parse(out).files).toMatchObject([{ result: "delivered" }, { result: "duplicate" }]);
   expect(server.accepted).toHaveLength(1);
+});
+
+test("a chunk that only begins like lines is whole by its checksum", async () => {
+  const format = "<format>\n@type single_value\nadd_newline false\n</format>";
+  const daemon = await daemonWith(`<match **>\n@type file\npath buf\n${format}\n</match>`);
+  await daemon.send({ message: "one\ntwo" });
+  expect(await command(daemon.dir, "buffer cat buf")).toEqual({ out: "one\ntwo\n", err: "", status: 0 });
+});
+
+test("a file of which the destination refuses some events is marked, never deleted", async () => {
+  const items = [{ index: { status: 201 } }, { index: { status: 400, error: { type: "mapper_parsing_exception" } } }];
+  const { port, requests } = await httpServer(({ method }, response) => {
+    const answer = method === "POST" ? { errors: true, items } : { version: { number: "8.0.0" } };
+    response.setHeader("content-type", "application/json").end(JSON.stringify(answer));
+  });
+  const output = `<match **>\n@type elasticsearch\n@id es\nhost 127.0.0.1\nport ${port}\nindex_name "w#{worker_id}"\n</match>`;
+  const file = `backup/worker1/es/${ID}.log`;
+  const dir = scratch({
+    "fluent.conf": `<system>\nworkers 2\n</system>\n${output}`,
+    [file]: entries([1, { n: 1 }], [2, { n: 2 }]),
+  });
+  const { out, status } = await command(dir, "buffer replay -c fluent.conf --tag t --remove backup");
+  expect(out).toMatch(/^partly delivered .* 1 event in 1 chunk .* 1 event refused/);
+  expect(status).toBe(1);
+  expect(String(requests.at(-1).body)).toContain('"_index":"w1"');
+  expect(fs.existsSync(`${dir}/${file}.partly-replayed`)).toBe(true);
 });

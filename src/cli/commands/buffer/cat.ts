@@ -39,10 +39,10 @@ function writeFormatted({ bytes }: Run, { format, key }: Content, json: boolean,
   }
 }
 
-async function* rendered(content: Content, reading: Reading, json: boolean): AsyncIterable<Buffer> {
+async function* rendered(content: Content, reading: Reading, json: boolean, from = 0): AsyncIterable<Buffer> {
   const out = new Writer();
   const asItIs = !json && (content.format === "lines" || content.format === "opaque");
-  for await (const run of reading.runs()) {
+  for await (const run of reading.runs(from)) {
     out.length = 0;
     if (content.format === "events") writeEvents(run, content.key.tag, json, out);
     else if (!asItIs) writeFormatted(run, content, json, out);
@@ -83,7 +83,11 @@ export default defineCommand({
         if (flags.raw) return reading.damage ? [reading.damage] : [];
         if (problemsOf(content, reading).every(({ kind }) => kind === "orphaned")) return [];
         // A running daemon may have been halfway through a write.
-        const { problems = [] } = (await inspect(content)) ?? {};
+        const { problems = [], content: whole } = (await inspect(content)) ?? {};
+        // Its checksum has shown that it only began like lines or MessagePack.
+        if (whole?.format === "opaque" && content.format !== "opaque") {
+          await print(rendered(whole, new Reading(whole), flags.json, reading.size));
+        }
         return problems.map(({ kind, detail }) => `${kind}: ${detail}`);
       }).catch((error) => [messageOf(error)]);
       for (const fault of faults ?? []) {

@@ -146,11 +146,14 @@ export class Reading {
     }
   }
 
-  async *runs(): AsyncIterable<Run> {
+  /** `from` is an expanded offset at which a record begins. */
+  async *runs(from = 0): AsyncIterable<Run> {
     const { format } = this.content;
     const unread = new Writer();
     for await (const block of this.blocks()) {
-      unread.append(block);
+      const skipped = Math.min(Math.max(from - this.size, 0), block.length);
+      this.size += skipped;
+      unread.append(block.subarray(skipped));
       const bytes = unread.bytes.subarray(0, unread.length);
       let size = format === "opaque" ? bytes.length : 0;
       let count = 0;

@@ -6,7 +6,6 @@ import { type Piece, recordEnds, slicePiece } from "../../../../buffer/divide.js
 import { StoredChunk } from "../../../../buffer/stored-chunk.js";
 import { Batch } from "../../../../event/batch.js";
 import { Writer } from "../../../../event/codec/writer.js";
-import { messageOf } from "../../../../log/errors.js";
 import { type Content, Reading, type Run, recordEnd } from "../content.js";
 import type { Destination, Refusal } from "./destination.js";
 
@@ -52,6 +51,8 @@ export interface Shipment {
   readonly key: ChunkKey;
   /** Whether it goes as the one chunk that it was. */
   readonly asOne: boolean;
+  /** Why only some of it can be sent. */
+  readonly damage: string | undefined;
 }
 
 /** The chunks of the expanded bytes up to `end`. */
@@ -66,10 +67,8 @@ export interface Part {
 async function* groupsOf(content: Content, from: number, bytesLimit: number, recordsLimit: number): AsyncIterable<Run> {
   const group = new Writer();
   let count = 0;
-  let skip = from;
-  for await (const { bytes } of new Reading(content).runs()) {
-    let at = Math.min(skip, bytes.length);
-    for (skip -= at; at < bytes.length; count++) {
+  for await (const { bytes } of new Reading(content).runs(from)) {
+    for (let at = 0; at < bytes.length; count++) {
       const end = content.format === "opaque" ? bytes.length : recordEnd(content.format, bytes, at);
       if (count > 0 && content.format !== "opaque" && (group.length + end - at > bytesLimit || count >= recordsLimit)) {
         yield { bytes: group.bytes.subarray(0, group.length), count };
@@ -101,7 +100,7 @@ const derivedId = ({ id, identity }: Content, place: string): string =>
 export async function* partsOf(
   { content, whole, key, asOne }: Shipment,
   from: number,
-  { buffered }: Destination,
+  destination: Destination,
 ): AsyncIterable<Part> {
   const { path, start, end, createdAt, compression, format } = content;
   if (asOne && from === 0) {
@@ -112,22 +111,12 @@ export async function* partsOf(
     yield { chunks: [chunk], refusals: [], end: whole.size };
     return;
   }
-  const { chunk_limit_size, chunk_limit_records } = buffered.parts.config.settings;
+  const { chunk_limit_size, chunk_limit_records } = destination.buffered.parts.config.settings;
+  const groups = groupsOf(content, from, Math.min(chunk_limit_size, LARGEST_PART), chunk_limit_records);
   let offset = from;
-  for await (const { bytes, count } of groupsOf(
-    content,
-    from,
-    Math.min(chunk_limit_size, LARGEST_PART),
-    chunk_limit_records,
-  )) {
-    const refusals: Refusal[] = [];
-    const reject = (_event: unknown, error: unknown): unknown => refusals.push({ count: 1, reason: messageOf(error) });
-    const pieces =
-      format === "events"
-        ? buffered.divider
-            .divide(new Batch(key.tag ?? "", count, bytes), reject)
-            .flatMap((piece) => withinLimit(piece, chunk_limit_size))
-        : [{ key, bytes, count }];
+  for await (const { bytes, count } of groups) {
+    const divided = format === "events" ? destination.divide(new Batch(key.tag ?? "", count, bytes)) : undefined;
+    const pieces = divided?.pieces.flatMap((piece) => withinLimit(piece, chunk_limit_size)) ?? [{ key, bytes, count }];
     const ownId = pieces.length === 1 && bytes.length === whole.size ? content.id : undefined;
     const chunks = pieces.map((piece, index) => {
       const facts = { createdAt, compression: "text", count: piece.count, size: piece.bytes.length } as const;
@@ -136,6 +125,6 @@ export async function* partsOf(
       ]);
     });
     offset += bytes.length;
-    yield { chunks, refusals, end: offset };
+    yield { chunks, refusals: divided?.refusals ?? [], end: offset };
   }
 }

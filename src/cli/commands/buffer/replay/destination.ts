@@ -1,6 +1,7 @@
 // One output of a configuration, made and started alone and without its buffer.
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Chunk } from "../../../../buffer/chunk.js";
+import type { Piece } from "../../../../buffer/divide.js";
 import { shapeOf } from "../../../../buffer/file/records.js";
 import { emptyElement } from "../../../../config/element.js";
 import type { Configuration } from "../../../../daemon/configuration.js";
@@ -76,10 +77,18 @@ export class Destination implements Trial {
     return destination;
   }
 
+  /** What the output's buffer would store, and the events that it cannot format. */
+  divide(batch: Batch): { pieces: Piece[]; refusals: Refusal[] } {
+    this.refusals = [];
+    const reject = (_event: unknown, error: unknown): unknown =>
+      this.refusals.push({ count: 1, reason: reasonOf(error) });
+    return { pieces: this.buffered.divider.divide(batch, reject), refusals: this.refusals };
+  }
+
   private probeFormat(): Format {
     const probe = new BatchBuilder();
     probe.add({ message: "probe" });
-    const [piece] = this.buffered.divider.divide(probe.finish("probe"), () => {});
+    const [piece] = this.divide(probe.finish("probe")).pieces;
     if (!piece) return this.buffered.parts.output.format ? "opaque" : "events";
     const format = formatOf(piece.bytes);
     return format === "events" || format === "json_array" ? format : shapeOf(piece.bytes);

@@ -4,6 +4,9 @@ import { partsOf, type Shipment } from "./chunks.js";
 import type { Destination, Refusal } from "./destination.js";
 import { forgetPosition, retire, savedPosition, savePosition } from "./ledger.js";
 
+/** How much of a file's progress stands for the check before it is sent. */
+export const CHECKING_SHARE = 0.25;
+
 export interface Sending {
   readonly dryRun: boolean;
   readonly remove: boolean;
@@ -19,8 +22,10 @@ export interface Outcome {
   reason?: string;
 }
 
+const total = (refusals: readonly Refusal[]): number => refusals.reduce((sum, { count }) => sum + count, 0);
+
 export async function send(
-  shipment: Shipment & { damage?: string },
+  shipment: Shipment,
   destination: Destination,
   sending: Sending,
   outcome: Outcome,
@@ -29,17 +34,14 @@ export async function send(
   const { dryRun, remove, advance } = sending;
   let { offset, delivered, refused } = await savedPosition(content);
   let firstRefusal: Refusal | undefined;
-  const stored = (expanded: number): number => (expanded / (whole.size || 1)) * content.size;
+  const stored = (expanded: number): number => (expanded / (whole.size || 1)) * content.size * (1 - CHECKING_SHARE);
   advance(stored(offset));
   for await (const part of partsOf(shipment, offset, destination)) {
     firstRefusal ??= part.refusals[0];
-    refused += part.refusals.length;
+    refused += total(part.refusals);
     for (const chunk of part.chunks) {
       const refusals = dryRun ? [] : await destination.deliver(chunk);
-      const lost = Math.min(
-        chunk.count,
-        refusals.reduce((sum, { count }) => sum + count, 0),
-      );
+      const lost = Math.min(chunk.count, total(refusals));
       firstRefusal ??= refusals[0];
       refused += lost;
       delivered += chunk.count - lost;

@@ -10,7 +10,7 @@ import type { StoredFile } from "../find.js";
 import { type Delivering, Destination } from "./destination.js";
 import { retire } from "./ledger.js";
 import { originOf, workerOf } from "./origin.js";
-import { type Outcome, type Sending, send } from "./send.js";
+import { CHECKING_SHARE, type Outcome, type Sending, send } from "./send.js";
 import { shipmentOf } from "./shipment.js";
 
 export interface Orders extends Delivering, Sending {
@@ -68,7 +68,11 @@ export class Session {
     report.output = titleOf(output);
     if (this.unreachable.has(output)) throw new Error("not tried, since the output has just failed");
     const destination = await this.destinationOf(output, file);
-    const wishes = { key: orders.key, salvage: orders.salvage, own: output === origin };
+    const onRead = (bytes: number): void => {
+      orders.signal.throwIfAborted();
+      orders.advance(bytes * CHECKING_SHARE);
+    };
+    const wishes = { key: orders.key, salvage: orders.salvage, own: output === origin, onRead };
     const shipment = await shipmentOf(file, destination, wishes);
     const twin = `${output.node.id} ${file.id ?? file.path} ${shipment.whole.size}`;
     if (this.sent.has(twin)) {

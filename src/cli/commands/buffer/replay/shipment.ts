@@ -1,6 +1,7 @@
 // Decides whether a file can go to an output, and with which chunk key.
 import type { ChunkKey } from "../../../../buffer/chunk.js";
 import type { KeySet } from "../../../../buffer/keys.js";
+import { counted } from "../../trial/events.js";
 import { titleOf } from "../../trial/plugins.js";
 import { type Content, describe, type Format } from "../content.js";
 import type { StoredFile } from "../find.js";
@@ -17,6 +18,7 @@ export interface Wishes {
   readonly salvage: boolean;
   /** Whether the file is known to come from this output. */
   readonly own: boolean;
+  onRead(bytes: number): void;
 }
 
 const CONTENTS: Record<Format, string> = {
@@ -59,22 +61,18 @@ function mergedKey(known: readonly ChunkKey[], { slices, fields }: KeySet): Chun
 }
 
 /** Throws, with what would help, when the file cannot be sent. */
-export async function shipmentOf(
-  file: StoredFile,
-  destination: Destination,
-  wishes: Wishes,
-): Promise<Shipment & { damage?: string }> {
+export async function shipmentOf(file: StoredFile, destination: Destination, wishes: Wishes): Promise<Shipment> {
   const { keys, settings } = destination.buffered.parts.config;
   const inPath = keyInPath(destination.output, file, keys);
   const found = await betweenWrites(file.path, () => describe(file));
   const described = withFormatFor({ ...found, id: file.id ?? inPath.id }, destination);
-  const { content = described, reading, problems } = await inspectContent(described);
+  const { content = described, reading, problems } = await inspectContent(described, wishes.onRead);
   const problem = problems.find(({ kind }) => kind !== "orphaned");
   const damage = problem && `${problem.kind}: ${problem.detail}`;
   const { size = 0, count = 0 } = reading ?? {};
   if (damage && (size === 0 || content.format === "opaque"))
     throw new Error(`${damage}; no record is known to be whole`);
-  if (damage && !wishes.salvage) throw new Error(`${damage}; --salvage sends the ${count} whole records`);
+  if (damage && !wishes.salvage) throw new Error(`${damage}; --salvage sends its ${counted(count, "whole record")}`);
 
   const key = mergedKey([content.meta?.key ?? keyInName(content, keys), inPath, wishes.key], keys);
   const isEvents = content.format === "events";
