@@ -19,7 +19,7 @@ test("while it is off, none of it is loaded, and the commands say how to turn it
     (url) => fs.readFileSync(new URL(url), "utf8").match(/(?<=class |function )\w+/g) ?? [],
   );
   expect(declared).toContain("AdminSwitch");
-  for (const name of ["AdminServer", "Inspector", "Monitor", "resolveSettings"]) expect(declared).not.toContain(name);
+  for (const name of ["AdminServer", "Inspector", "Monitor", "readToken"]) expect(declared).not.toContain(name);
   const port = await freePort();
   for (const name of ["top", "tap"]) {
     const { text, status } = await command([name, "--admin", `${port}`]).finished();
