@@ -105,7 +105,8 @@ const multiline = {
         "MULTILINE_PARSER",
         "name traces",
         "type regex",
-        "flush_timeout 5000",
+        // This timer cuts the event in progress whenever it fires.
+        "flush_timeout 600000",
         `rule "start_state" "/${JAVA_START}/" "more"`,
         'rule "more" "/^\\D/" "more"',
       ) +

@@ -123,3 +123,8 @@ test.each([
   const [item] = await sent("id_key _hash\nremove_keys _hash", [record], { before });
   expect([item.id, item.source]).toEqual([id, record]);
 });
+
+test.each(["", "remove_keys absent"])("@timestamp goes last, also in an empty record %s", async (params) => {
+  const items = await sent(`include_timestamp true\n${params}`, [{}, { a: {} }, { "@timestamp": "2024-01-02" }]);
+  expect(items.map(({ source }) => Object.keys(source))).toEqual([["@timestamp"], ["a", "@timestamp"], ["@timestamp"]]);
+});

@@ -172,3 +172,14 @@ test("the daemon starts without its cluster, and a kill in a partial failure los
   await second.wait(() => cluster.documents().length === 500, "all documents");
   expect(sorted(cluster.documents())).toEqual(numbered(500));
 });
+
+test("a rejected item names its own event, wherever that lies in a long chunk", async () => {
+  const cluster = await standIn();
+  cluster.failItem = ({ source: { n } }) => n % 997 === 0 && [400, "mapper_parsing_exception", "no"];
+  const rig = await start(cluster, "bulk_message_request_threshold 400k");
+  const records = numbered(6000).map(({ n }) => ({ n, text: "x".repeat(n % 400) }));
+  await deliver(rig, records);
+  await eventually(() => rig.delivered.length === 7);
+  expect(rig.delivered).toEqual(records.filter(({ n }) => n % 997 === 0));
+  expect(cluster.documents()).toHaveLength(5993);
+});
