@@ -175,6 +175,7 @@ class Rewrite {
     const attribute = this.element.attributes.get("time_format");
     if (!attribute || copy?.section.name !== "inject" || more.length > 0 || this.own.has("time_format")) return;
     if (copy.section.attributes.has("time_key")) return;
+    copy.section.attributes.set(copy.name, { ...attribute, implied: true });
     this.warn(
       attribute.position,
       '"time_format" has no effect without include_time_key. Did you mean it for <format>?',

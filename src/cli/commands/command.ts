@@ -43,6 +43,8 @@ export interface Command<D extends FlagDeclarations = FlagDeclarations> {
   readonly flags: D;
   /** Whole command lines. */
   readonly examples: readonly [string, ...string[]];
+  /** Set when it has nothing to tidy up: a signal then ends it even in the middle of a long computation. */
+  readonly endsAtOnce?: true;
   /** Gives 0 when all is fine, and 1 when it found problems or its work failed. The process then ends. */
   run(call: Call<D>): Promise<0 | 1>;
 }

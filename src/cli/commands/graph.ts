@@ -73,6 +73,7 @@ export default defineCommand({
     ...CONFIG_FLAGS,
   },
   examples: ["fluentd-ts graph -c fluent.conf", "fluentd-ts graph -c fluent.conf -f dot | dot -Tsvg > pipeline.svg"],
+  endsAtOnce: true,
   async run({ flags, terminal }) {
     const { root, system } = await readConfiguration(daemonOptionsOf(flags), 0);
     const topology = await topologyOf(root, system.workers);

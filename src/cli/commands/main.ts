@@ -60,6 +60,7 @@ async function runCommand(name: string, command: Command, args: string[], termin
     return 0;
   }
   checkOperands(command.operands ?? "", operands);
+  if (command.endsAtOnce) for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"]) process.removeAllListeners(signal);
   return command.run({ flags: given as FlagValues<FlagDeclarations>, operands, terminal });
 }
 

@@ -135,6 +135,7 @@ export default defineCommand({
     ...CONFIG_FLAGS,
   },
   examples: ["fluentd-ts route app.web -c fluent.conf", "fluentd-ts route app.web --label @ERROR -c fluent.conf"],
+  endsAtOnce: true,
   async run({ flags, operands: [tag], terminal }) {
     if (!/^\d+$/.test(flags.worker)) throw new UsageError(`--worker ${flags.worker}: expected a number`);
     const workerId = Number(flags.worker);

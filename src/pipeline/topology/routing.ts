@@ -1,6 +1,6 @@
 // How one worker routes events, worked out from the configuration alone.
 import { ROOT_LABEL } from "../context.js";
-import { type Route, type Rule, RuleTable, ruleOf } from "./rules.js";
+import { commonShapes, type Route, type Rule, RuleTable, ruleOf } from "./rules.js";
 import { isExact, spreadOut } from "./shapes.js";
 import type { Stop } from "./stops.js";
 
@@ -11,6 +11,8 @@ export interface Passage extends Route {
 
 /** How many parts are tried in place of a `**`, to get past earlier matches such as `*.*`. */
 const TRIED_PARTS = 4;
+/** Pairs of a filter and a match that are tried for one shape. Thousands of each would make millions. */
+const MOST_PAIRS = 20_000;
 
 async function tableOf(stops: readonly Stop[]): Promise<RuleTable> {
   const rules: Rule[] = [];
@@ -62,18 +64,21 @@ export class Routing {
     if (isExact(shape)) return [usual];
     const found = new Map([[shape, usual]]);
     const guesses: Passage[] = [];
-    const narrow = (wide: string, wanted: (rule: Rule) => boolean): void => {
-      for (const [rule, common] of table.touching(wide)) {
-        const passage = wanted(rule) ? passageTo(rule, common, table) : undefined;
-        if (passage) found.set(passage.shape, passage);
-        else if (rule.opaque && wanted(rule) && !table.shadowing(rule)) guesses.push(guess(rule, usual));
-      }
+    const narrow = (wide: string, rule: Rule): boolean => {
+      const passage = passageTo(rule, commonShapes(rule, wide), table);
+      if (passage) found.set(passage.shape, passage);
+      return passage !== undefined;
     };
-    narrow(shape, () => true);
+    for (const rule of [...table.filters.candidates(shape), ...table.matches.candidates(shape)])
+      if (!narrow(shape, rule) && rule.opaque && !table.shadowing(rule)) guesses.push(guess(rule, usual));
     // What a filter singles out may go on to a match that singles out something else.
+    const usualFilters = new Set(usual.filters);
+    let tries = 0;
     for (const passage of [...found.values()]) {
-      if (passage !== usual && passage.filters.some((filter) => !usual.filters.includes(filter)))
-        narrow(passage.shape, ({ isMatch, opaque }) => isMatch && !opaque);
+      if (tries > MOST_PAIRS || passage.filters.every((filter) => usualFilters.has(filter))) continue;
+      const candidates = table.matches.candidates(passage.shape);
+      tries += candidates.length;
+      for (const rule of candidates) narrow(passage.shape, rule);
     }
     return [...found.values(), ...guesses];
   }

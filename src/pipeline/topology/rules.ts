@@ -34,23 +34,68 @@ export async function ruleOf(stop: Stop, order: number): Promise<Rule> {
   return { stop, order, isMatch: name === "match", shapes, opaque, matches, covers };
 }
 
+/** Shapes of the tags of `shape` that a rule surely matches. */
+export const commonShapes = (rule: Rule, shape: string): string[] =>
+  isExact(shape) ? [shape].filter(rule.matches) : rule.shapes.flatMap((own) => overlap(shape, own));
+
+/** Whether a rule may match some tag of `shape`. */
+export const touches = (rule: Rule, shape: string): boolean =>
+  (rule.opaque && !isExact(shape)) || commonShapes(rule, shape).length > 0;
+
 function addTo<K, V>(map: Map<K, V[]>, key: K, value: V): void {
   const list = map.get(key);
   if (!list) map.set(key, [value]);
   else if (list.at(-1) !== value) list.push(value);
 }
 
-const inOrder = (lists: (readonly Rule[])[]): Rule[] => [...new Set(lists.flat())].sort((a, b) => a.order - b.order);
+/** Joins lists that are each in order. */
+function merged(lists: (readonly Rule[])[]): readonly Rule[] {
+  const filled = lists.filter((list) => list.length > 0);
+  return filled.length === 1 ? filled[0] : inOrder(filled.flat());
+}
+
+const inOrder = (rules: Iterable<Rule>): Rule[] => [...new Set(rules)].sort((a, b) => a.order - b.order);
 
 /** The text before a shape's first wildcard. */
 const headOf = (shape: string): string => shape.split(WILDCARDS, 1)[0];
 
+/** Rules by how their tags begin. */
+class HeadIndex {
+  private readonly byHead = new Map<string, Rule[]>();
+  private readonly heads: string[];
+
+  constructor(private readonly rules: readonly Rule[]) {
+    for (const rule of rules)
+      for (const shape of rule.opaque ? [ANY] : rule.shapes) addTo(this.byHead, headOf(shape), rule);
+    this.heads = [...this.byHead.keys()].sort();
+  }
+
+  /** In order, the rules whose first letters allow a tag of this shape. */
+  candidates(shape: string): readonly Rule[] {
+    const head = headOf(shape);
+    if (head === "") return this.rules;
+    const heads = Array.from({ length: head.length }, (_, length) => head.slice(0, length));
+    for (let at = this.firstHeadFrom(head); this.heads[at]?.startsWith(head); at++) heads.push(this.heads[at]);
+    return merged(heads.map((text) => this.byHead.get(text) ?? []));
+  }
+
+  private firstHeadFrom(head: string): number {
+    let [low, high] = [0, this.heads.length];
+    while (low < high) {
+      const middle = (low + high) >> 1;
+      if (this.heads[middle] < head) low = middle + 1;
+      else high = middle;
+    }
+    return low;
+  }
+}
+
 export class RuleTable {
+  readonly filters: HeadIndex;
+  readonly matches: HeadIndex;
   /** Each shape is filed under the rarest run of text in it, which a tag must hold to match. */
   private readonly byText = new Map<string, Rule[]>();
   private readonly textLengths: number[];
-  private readonly byHead = new Map<string, Rule[]>();
-  private readonly heads: string[];
   private readonly opaque: Rule[];
   /** With more parts than this in place of a `**`, a tag meets no other rule. */
   private readonly mostParts: number;
@@ -67,13 +112,13 @@ export class RuleTable {
     for (const rule of rules) {
       for (const shape of rule.shapes) {
         addTo(this.byText, shape.split(WILDCARDS).reduce(rarer), rule);
-        addTo(this.byHead, headOf(shape), rule);
       }
     }
     this.textLengths = [...new Set(Array.from(this.byText.keys(), (text) => text.length))];
-    this.heads = [...this.byHead.keys()].sort();
     this.opaque = rules.filter(({ opaque }) => opaque);
     this.mostParts = mostParts;
+    this.filters = new HeadIndex(rules.filter(({ isMatch }) => !isMatch));
+    this.matches = new HeadIndex(rules.filter(({ isMatch }) => isMatch));
   }
 
   /** The route of a tag. For a shape, that of its tags which no pattern singles out. */
@@ -96,29 +141,7 @@ export class RuleTable {
         else met.push(rule);
       }
     }
-    return { filters: inOrder([met]).filter(({ order }) => order < (match?.order ?? Infinity)), match };
-  }
-
-  /** The rules that some tag of a shape may meet, whatever stands before them, with shapes of such tags. */
-  *touching(shape: string): Generator<[rule: Rule, common: string[]]> {
-    const head = headOf(shape);
-    const exact = head === shape;
-    const heads = Array.from({ length: head.length }, (_, length) => head.slice(0, length));
-    for (let at = this.firstHeadFrom(head); this.heads[at]?.startsWith(head); at++) heads.push(this.heads[at]);
-    for (const rule of inOrder([this.opaque, ...heads.map((text) => this.byHead.get(text) ?? [])])) {
-      const common = exact ? [shape].filter(rule.matches) : rule.shapes.flatMap((own) => overlap(shape, own));
-      if (common.length > 0 || (rule.opaque && !exact)) yield [rule, common];
-    }
-  }
-
-  private firstHeadFrom(head: string): number {
-    let [low, high] = [0, this.heads.length];
-    while (low < high) {
-      const middle = (low + high) >> 1;
-      if (this.heads[middle] < head) low = middle + 1;
-      else high = middle;
-    }
-    return low;
+    return { filters: inOrder(met).filter(({ order }) => order < (match?.order ?? Infinity)), match };
   }
 
   /** The earlier matches that together take every tag of `rule`. Undefined when one gets through, or may. */
@@ -133,6 +156,6 @@ export class RuleTable {
         takers.add(taker);
       }
     }
-    return takers.size > 0 ? inOrder([[...takers]]) : undefined;
+    return takers.size > 0 ? inOrder(takers) : undefined;
   }
 }

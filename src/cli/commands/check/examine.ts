@@ -6,7 +6,7 @@ import type { Recovery } from "../../../config/loading.js";
 import { readSystem, type SystemSettings } from "../../../config/system.js";
 import { attributesUnder, secretPositions } from "../../../daemon/configuration.js";
 import type { DaemonOptions } from "../../../daemon/options.js";
-import { openPluginFolders } from "../../../daemon/plugin-folders.js";
+import { openPluginFolders, reportRubyPlugins } from "../../../daemon/plugin-folders.js";
 import { setLimits } from "../../../daemon/process-settings.js";
 import { ConfigError } from "../../../log/errors.js";
 import { LOG_LEVELS, type Logger } from "../../../log/logger.js";
@@ -84,7 +84,10 @@ export async function examine(options: DaemonOptions, external: boolean): Promis
     process.env.SERVERENGINE_WORKER_ID = String(workerId);
     const root = await loadConfig(loading);
     const system = await systemOf(root, findings);
+    const own = childrenNamed(root, "system").length;
     await includeFolder(root, system.config_include_dir, loading).catch(report);
+    for (const { position } of childrenNamed(root, "system").slice(own))
+      warn(position, "<system> has no effect in a file of config_include_dir.", "unknown-section");
     findings.spreadDamage(root);
     for (const [name, { position }] of attributesUnder(root))
       if (ROUTING_PARAM.test(name) && findings.isDamaged(position)) complete = false;
@@ -103,6 +106,11 @@ export async function examine(options: DaemonOptions, external: boolean): Promis
   checkRouting(main.root, routings, findings);
 
   const pluginFolders = openPluginFolders(options.pluginFolders);
+  const onRuby: Logger["warn"] = (message, { folder, files } = {}) =>
+    findings.add("difference", main.root.position, `${message}: ${files} in ${folder}.`, {
+      fix: "Rewrite those that you use in JavaScript. See docs/plugins.md",
+    });
+  reportRubyPlugins(pluginFolders, { ...SILENT, warn: onRuby });
   setLimits(main.system);
   for (const workerId of distinctWorkers(directives, workers)) {
     const { root, system } = workerId === 0 ? main : await read(workerId);

@@ -29,6 +29,9 @@ const SELF_CONTAINED: readonly Code[] = [
   "routing-loop",
   "unmatched-tag",
 ];
+/** These add nothing to an error about the same line. */
+const LESSER: readonly Code[] = ["doubtful-value", "unknown-parameter", "difference"];
+const NO_NUMBER = /: expected (an integer|a number|a size|a duration)/;
 const GROUPS = ["ROOT", "label", "worker"];
 
 const isStore = ({ name }: Element): boolean => name === "store";
@@ -57,7 +60,10 @@ export class Findings {
   }
 
   readonly report = (error: ConfigError): void => {
-    for (const each of faultsWith(error)) this.add(faultCodeOf(each), each.position ?? this.start, each.reason);
+    for (const each of faultsWith(error)) {
+      const fix = NO_NUMBER.test(each.reason) ? "Write a number. Fluentd reads a value without one as 0." : undefined;
+      this.add(faultCodeOf(each), each.position ?? this.start, each.reason, { fix });
+    }
   };
 
   readonly warn = (position: Position, message: string, code: Code = "advice"): void => {
@@ -85,8 +91,12 @@ export class Findings {
   }
 
   all(): Finding[] {
-    return [...this.found.values()].filter(({ code, position, message }) => {
+    const found = [...this.found.values()];
+    const wrong = found.filter(({ code }) => code === "bad-value" || code === "refused");
+    const wrongLines = new Set(wrong.map(({ position }) => describePosition(position)));
+    return found.filter(({ code, position, message }) => {
       const line = describePosition(position);
+      if (LESSER.includes(code) && wrongLines.has(line)) return false;
       if (OF_READING.includes(code)) return true;
       if (this.damagedLines.has(line)) return false;
       if (this.doubtfulLines.has(line)) return SELF_CONTAINED.includes(code);

@@ -77,6 +77,7 @@ export default defineCommand({
     "fluentd-ts check -c /etc/fluent/fluent.conf",
     "fluentd-ts check -c fluent.conf -q --ignore data-loss --json",
   ],
+  endsAtOnce: true,
   async run({ flags, terminal }) {
     const ignored = readCodes(flags.ignore);
     const examination = await examine(daemonOptionsOf(flags), flags.external);

@@ -5,7 +5,7 @@ import { DEEPEST_ROUTE } from "../../../pipeline/router.js";
 import { type Emission, emissionsOf } from "../../../pipeline/topology/emissions.js";
 import { flowsOf } from "../../../pipeline/topology/flows.js";
 import type { Routing } from "../../../pipeline/topology/routing.js";
-import type { Rule, RuleTable } from "../../../pipeline/topology/rules.js";
+import { type Rule, type RuleTable, touches } from "../../../pipeline/topology/rules.js";
 import { describeShape, isExact } from "../../../pipeline/topology/shapes.js";
 import { type Stop, withInner } from "../../../pipeline/topology/stops.js";
 import type { Findings } from "./findings.js";
@@ -21,11 +21,11 @@ const takesOnlyOwnLog = ({ shapes, opaque }: Rule): boolean =>
   !opaque && shapes.every((shape) => /^fluent(\.|$)/.test(shape));
 
 /** A new tag that is only partly known may be just what an earlier match waits for. */
-function mayLeaveBefore(match: Rule, shape: string, table: RuleTable): boolean {
-  for (const [rule] of isExact(shape) ? [] : table.touching(shape))
-    if (rule.isMatch && rule.order < match.order && !takesOnlyOwnLog(rule)) return true;
-  return false;
-}
+const mayLeaveBefore = (match: Rule, shape: string, table: RuleTable): boolean =>
+  !isExact(shape) &&
+  table.matches
+    .candidates(shape)
+    .some((rule) => rule.order < match.order && !takesOnlyOwnLog(rule) && touches(rule, shape));
 
 function describeLoop(cycle: readonly Hop[], shape: string): string {
   const [{ stop, shape: first }, ...others] = cycle;

@@ -6,7 +6,7 @@ import { ERROR_LABEL, LOG_LABEL, ROOT_LABEL } from "../../../pipeline/context.js
 import type { Emission } from "../../../pipeline/topology/emissions.js";
 import { type Flow, flowsOf } from "../../../pipeline/topology/flows.js";
 import type { Routing } from "../../../pipeline/topology/routing.js";
-import type { Rule, RuleTable } from "../../../pipeline/topology/rules.js";
+import { commonShapes, type Rule, type RuleTable, touches } from "../../../pipeline/topology/rules.js";
 import { describeShape } from "../../../pipeline/topology/shapes.js";
 import type { Findings } from "./findings.js";
 import { findLoops } from "./loops.js";
@@ -23,14 +23,14 @@ function named(rules: readonly Rule[]): string {
 
 /** The matches before a filter that take its tags, when no match after it takes any. */
 function strandedBy(filter: Rule, table: RuleTable): Rule[] | undefined {
-  const earlier = new Set<Rule>();
-  for (const shape of filter.opaque ? [] : filter.shapes) {
-    for (const [rule, common] of table.touching(shape)) {
-      if (rule.isMatch && rule.order > filter.order) return undefined;
-      if (rule.isMatch && common.length > 0) earlier.add(rule);
-    }
-  }
-  return earlier.size > 0 ? [...earlier] : undefined;
+  if (filter.opaque) return undefined;
+  const isFollowed = (shape: string): boolean =>
+    table.matches.candidates(shape).findLast((rule) => rule.order > filter.order && touches(rule, shape)) !== undefined;
+  if (filter.shapes.some(isFollowed)) return undefined;
+  const earlier = filter.shapes.flatMap((shape) =>
+    table.matches.candidates(shape).filter((rule) => commonShapes(rule, shape).length > 0),
+  );
+  return earlier.length > 0 ? [...new Set(earlier)] : undefined;
 }
 
 function checkOrder(table: RuleTable, findings: Findings): void {
@@ -53,7 +53,7 @@ function checkTags(routing: Routing, findings: Findings): void {
   );
   const isMatched = ({ emission, shape, ways }: Flow): boolean => {
     if (ways.some((stops) => stops.at(-1)?.node.kind === "output")) return true;
-    return [...(routing.tables.get(emission.label)?.touching(shape) ?? [])].some(([rule]) => rule.isMatch);
+    return (routing.tables.get(emission.label)?.matches.candidates(shape) ?? []).some((rule) => touches(rule, shape));
   };
   const unmatched = new Set(flows.filter((flow) => !isMatched(flow)));
   const working = new Set<Emission>(flows.filter((flow) => !unmatched.has(flow)).map(({ emission }) => emission));
