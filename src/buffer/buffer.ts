@@ -7,7 +7,8 @@ import { type Piece, recordEnds, slicePiece } from "./divide.js";
 import { type Destinations, Flusher } from "./flusher.js";
 import type { BufferHost } from "./host.js";
 import type { KeySet } from "./keys.js";
-import { memoryLimit, memoryPressure, memoryUsers } from "./memory-budget.js";
+import { memoryLimit, memoryPressure, memoryUsers, WORKING_SIZE } from "./memory-budget.js";
+import { Pacer } from "./pacer.js";
 import type { BufferSettings } from "./params.js";
 import { type Entry, Slot, type SlotOwner } from "./slot.js";
 import type { ChunkStore, StoredChunk } from "./stored-chunk.js";
@@ -27,6 +28,12 @@ export interface BufferParts {
   onStaged?(chunk: StoredChunk): void;
 }
 
+/** What a source puts up with: a wait for room, and also the pace of a working destination. */
+interface Source {
+  readonly patient: boolean;
+  readonly paced: boolean;
+}
+
 /** Admits events into chunks, within the limits. */
 export class ChunkBuffer implements SlotOwner {
   readonly queue: ChunkQueue;
@@ -38,6 +45,7 @@ export class ChunkBuffer implements SlotOwner {
   /** Entries that wait for room, oldest first. */
   private blocked: Entry[] = [];
   private readonly removals = new Set<Promise<void>>();
+  private readonly pacer = new Pacer(this);
   private diskError: unknown;
   private recheck: NodeJS.Timeout | undefined;
   private stopping = false;
@@ -52,6 +60,10 @@ export class ChunkBuffer implements SlotOwner {
 
   get memoryUsed(): number {
     return this.size + this.queue.length * CHUNK_OVERHEAD;
+  }
+
+  get lagging(): boolean {
+    return this.queue.queued.length > 0 && !this.flusher.retry && !this.flusher.idle && !this.stopping;
   }
 
   get blockedCount(): number {
@@ -77,12 +89,18 @@ export class ChunkBuffer implements SlotOwner {
   }
 
   /** Takes all the pieces of a batch, or none. */
-  append(pieces: readonly Piece[], receipt: OpenReceipt, patient: boolean): void {
+  append(pieces: readonly Piece[], receipt: OpenReceipt, { patient, paced }: Source): void {
     const entries = pieces.map((piece) => ({ piece, hold: receipt.hold(), patient }));
     const obstacle = this.blocked.length > 0 ? (this.obstacle() ?? "earlier events wait for room") : this.makeRoom();
-    if (obstacle) this.overflow(entries, obstacle);
-    else for (const entry of entries) this.place(entry);
-    if (!obstacle && this.queue.queued.length > 0) this.flusher.wake();
+    if (obstacle) {
+      this.overflow(entries, obstacle);
+      return;
+    }
+    for (const entry of entries) this.place(entry);
+    if (this.queue.queued.length > 0) this.flusher.wake();
+    if (this.size < WORKING_SIZE || this.parts.store.persistent) return;
+    if (!this.flusher.retry) this.queue.hasten(this.size - WORKING_SIZE);
+    if (patient && paced) this.pacer.pace(receipt);
   }
 
   /** Why no more events fit now, if so. */
@@ -257,6 +275,7 @@ export class ChunkBuffer implements SlotOwner {
         (error) => this.remove(chunk, error),
       );
     this.admitBlocked();
+    this.pacer.delivered();
   }
 
   private remove(chunk: StoredChunk, loss?: Error): Promise<void> {
@@ -282,6 +301,7 @@ export class ChunkBuffer implements SlotOwner {
   beginStop(): void {
     this.stopping = true;
     this.diskError = undefined;
+    this.pacer.review();
     for (const entry of this.blocked.splice(0)) this.place(entry);
   }
 

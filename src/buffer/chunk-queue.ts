@@ -6,6 +6,9 @@ import type { Slot } from "./slot.js";
 /** Node's timers overflow past this many milliseconds. */
 export const LONGEST_TIMER = 2 ** 31 - 1;
 
+/** Whoever sets a `flush_interval` up to this many seconds wants events soon, not large chunks. */
+const SHORT_INTERVAL = 5;
+
 /** The chunks of a buffer, on the stage or in the queue, and the clockwork that moves them from one to the other. */
 export class ChunkQueue {
   /** Chunks that are being filled, by identity, oldest first. */
@@ -86,6 +89,19 @@ export class ChunkQueue {
 
   enqueueAll(): void {
     for (const slot of this.staged.values()) this.enqueue(slot);
+  }
+
+  /** Queues the oldest chunks early, until those on their way hold `bytes` or one has to wait. */
+  hasten(bytes: number): void {
+    const { flush_mode, flush_interval } = this.settings;
+    if (flush_mode !== "interval" || flush_interval > SHORT_INTERVAL || this.queued.length > 0) return;
+    let left = bytes;
+    for (const { size } of this.taken) left -= size;
+    for (const slot of this.staged.values()) {
+      if (left <= 0 || this.queued.length > 0) return;
+      left -= slot.size;
+      this.enqueue(slot);
+    }
   }
 
   private queueDue(): void {

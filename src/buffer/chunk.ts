@@ -6,10 +6,10 @@ export type Compression = "text" | "gzip" | "zstd";
 
 /** What the events of a chunk have in common. Each part is there only if it is a chunk key. */
 export interface ChunkKey {
-  readonly tag?: string;
+  readonly tag?: string | undefined;
   /** The start of the time slice, in seconds. */
-  readonly timekey?: number;
-  readonly variables?: ReadonlyMap<string, Value>;
+  readonly timekey?: number | undefined;
+  readonly variables?: ReadonlyMap<string, Value> | undefined;
 }
 
 /** A queued chunk, as an output's `write` sees it. */

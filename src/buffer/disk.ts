@@ -2,6 +2,7 @@ import { constants } from "node:fs";
 import fs from "node:fs/promises";
 import { basename, dirname, join, resolve } from "node:path";
 import { codeOf, UnrecoverableError } from "../log/errors.js";
+import { returnBlock, takeBlock } from "./block-pool.js";
 
 /** Every change to a buffer or a position file goes through these, so that tests can cut the power under them. */
 export const disk = { open: fs.open, rename: fs.rename, unlink: fs.unlink, mkdir: fs.mkdir };
@@ -86,12 +87,11 @@ export async function replaceFile(
 }
 
 const BLOCK_SIZE = 1 << 20;
-const spareBlocks: Buffer[] = [];
 
 /** A file's bytes from `start` to `end`, in one buffer that each piece overwrites. */
 export async function* fileBlocks(path: string, start: number, end: number): AsyncIterable<Buffer> {
   const file = await disk.open(path, "r");
-  const block = spareBlocks.pop() ?? Buffer.allocUnsafeSlow(BLOCK_SIZE);
+  const block = takeBlock(BLOCK_SIZE);
   try {
     for (let at = start; at < end; ) {
       const { bytesRead } = await file.read(block, 0, Math.min(BLOCK_SIZE, end - at), at);
@@ -100,7 +100,7 @@ export async function* fileBlocks(path: string, start: number, end: number): Asy
       yield block.subarray(0, bytesRead);
     }
     // Only a reader that got to the end is known to be done with the block.
-    if (spareBlocks.length < 4) spareBlocks.push(block);
+    returnBlock(block);
   } finally {
     await file.close();
   }

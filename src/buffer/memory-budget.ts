@@ -5,6 +5,9 @@ export interface MemoryUser {
   readonly memoryUsed: number;
 }
 
+/** What a memory buffer needs to keep a working destination busy. More is for outages. */
+export const WORKING_SIZE = 16 << 20;
+
 /** The memory buffers of this process. */
 export const memoryUsers = new Set<MemoryUser>();
 

@@ -1,41 +1,52 @@
-import { Writer } from "../event/codec/writer.js";
+import { spanOf } from "../event/codec/view.js";
 import { type Hold, OpenReceipt } from "../event/receipt.js";
+import { returnBlock, takeBlock } from "./block-pool.js";
 import type { ChunkKey, Compression } from "./chunk.js";
 import { type ChunkStore, newChunkId, type Resumed, StoredChunk } from "./stored-chunk.js";
 
-/**
- * Content is copied into blocks that are reused. Keeping the batches themselves would age them into V8's old
- * generation, where only a full collection frees them.
- */
-const BLOCK_SIZE = 256 << 10;
-const SPARE_BLOCKS = 64;
-/** The start of a chunk grows by need, so that many small chunks do not take a block each. */
-const HEAD_SIZE = BLOCK_SIZE;
-const spareBlocks: Buffer[] = [];
+const LARGE_BLOCK = 256 << 10;
 
+/** Blocks grow with their chunk, so that many small chunks waste little. */
+function blockSizeFor(chunkSize: number): number {
+  if (chunkSize >= 8 * LARGE_BLOCK) return LARGE_BLOCK;
+  return chunkSize > 32 << 10 ? 16 << 10 : chunkSize > 4 << 10 ? 4 << 10 : 1 << 10;
+}
+
+/** Content is copied into pooled blocks, so that the batches can die young. */
 class MemoryChunk extends StoredChunk {
-  private readonly head = new Writer();
-  private readonly rest: Buffer[] = [];
+  private readonly stored: Buffer[] = [];
+  /** Free bytes in the last block. */
+  private room = 0;
   private readonly delivery = new OpenReceipt();
   private readonly undelivered = this.delivery.hold();
 
   append(parts: readonly Buffer[], count: number): void {
-    for (const part of parts) {
-      if (this.rest.length === 0 && this.size + part.length <= HEAD_SIZE) this.head.append(part);
-      else this.fillBlocks(part);
-      this.size += part.length;
-    }
+    for (const part of parts) this.copyIn(part);
     this.count += count;
   }
 
-  private fillBlocks(part: Buffer): void {
-    const { rest } = this;
-    const start = this.size - this.head.length;
+  override appendAtOnce(bytes: Buffer, count: number): boolean {
+    if (this.compression !== "text") return false;
+    this.copyIn(bytes);
+    this.count += count;
+    return true;
+  }
+
+  private copyIn(part: Buffer): void {
+    const { stored } = this;
+    const blockSize = blockSizeFor(this.size + part.length);
     for (let copied = 0; copied < part.length; ) {
-      const at = (start + copied) % BLOCK_SIZE;
-      if (at === 0) rest.push(spareBlocks.pop() ?? Buffer.allocUnsafeSlow(BLOCK_SIZE));
-      copied += part.copy(rest[rest.length - 1], at, copied);
+      if (this.room === 0) {
+        stored.push(takeBlock(blockSize));
+        this.room = blockSize;
+      }
+      const block = stored[stored.length - 1];
+      const size = Math.min(this.room, part.length - copied);
+      block.set(size === part.length ? part : spanOf(part, copied, size), block.length - this.room);
+      copied += size;
+      this.room -= size;
     }
+    this.size += part.length;
   }
 
   vouch(hold: Hold): void {
@@ -48,17 +59,34 @@ class MemoryChunk extends StoredChunk {
   verify(): void {}
 
   remove(loss?: Error): void {
-    const blocks = this.rest.splice(0);
+    const blocks = this.stored.splice(0);
     // A delivery that was cut off may still be reading them.
-    if (!loss) spareBlocks.push(...blocks.slice(0, SPARE_BLOCKS - spareBlocks.length));
+    if (!loss) for (const block of blocks) returnBlock(block);
     if (loss) this.undelivered.fail(loss);
     else this.undelivered.release();
   }
 
+  /** Small blocks are joined, since readers pay for each piece. */
   async *storedBlocks(): AsyncIterable<Buffer> {
-    const { head, rest, size } = this;
-    if (head.length > 0) yield head.bytes.subarray(0, head.length);
-    for (const [i, block] of rest.entries()) yield block.subarray(0, size - head.length - i * BLOCK_SIZE);
+    const { size } = this;
+    const stored = this.stored.slice();
+    let joined: Buffer | undefined;
+    for (let given = 0, next = 0; given < size; ) {
+      let piece = stored[next];
+      if (piece.length < LARGE_BLOCK && next + 1 < stored.length) {
+        joined ??= takeBlock(LARGE_BLOCK);
+        let filled = 0;
+        for (; next < stored.length && filled + stored[next].length <= LARGE_BLOCK; filled += stored[next++].length) {
+          joined.set(stored[next], filled);
+        }
+        piece = joined.subarray(0, filled);
+      } else {
+        next++;
+      }
+      yield piece.subarray(0, size - given);
+      given += piece.length;
+    }
+    if (joined) returnBlock(joined);
   }
 }
 

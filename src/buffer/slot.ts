@@ -45,6 +45,14 @@ export class Slot {
   }
 
   add(entry: Entry): void {
+    if (!this.writing && this.chunk.appendAtOnce?.(entry.piece.bytes, entry.piece.count)) {
+      const first = this.size === 0;
+      this.count = this.chunk.count;
+      this.resize(this.chunk.size);
+      if (first) this.owner.firstWritten(this.chunk);
+      this.chunk.vouch(entry.hold);
+      return;
+    }
     this.waiting.push(entry);
     this.count += entry.piece.count;
     this.resize(this.size + entry.piece.bytes.length);

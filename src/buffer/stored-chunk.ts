@@ -49,6 +49,8 @@ export abstract class StoredChunk implements Chunk {
 
   /** Commits all of `parts` or, when it throws, none. */
   abstract append(parts: readonly Buffer[], count: number): void | Promise<void>;
+  /** Like `append`, where that needs no waiting and no compression. False when it did nothing. */
+  appendAtOnce?(bytes: Buffer, count: number): boolean;
   /** Settles the hold of records that were just committed. */
   abstract vouch(hold: Hold): void;
   /** Marks the chunk as queued. */

@@ -8,9 +8,9 @@ export interface Receipt {
   /** Synced to a file buffer, delivered, or dropped on purpose. Positions, cursors and offsets wait for it. */
   readonly safe: Promise<void>;
   /** Set as soon as it is known that `accepted` rejects, which is often when `emit` returns. */
-  readonly failure?: Error;
+  readonly failure?: Error | undefined;
   /** Once accepted: why some events were dropped for good, as for their size. Offering them again is no use. */
-  readonly refusal?: Error;
+  readonly refusal?: Error | undefined;
 }
 
 /** A claim on a receipt: it reaches a moment only when every hold on it has. */

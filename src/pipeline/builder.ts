@@ -100,6 +100,7 @@ export class PluginBuilder {
     await faults.attempt(() => common.label !== undefined && context.label(common.label));
     context.outlet.label = common.label ?? seat.label;
     context.outlet.patient = definition.patient === true;
+    context.outlet.paced = definition.paced === true;
     if (definition.singleWorker && seat.workerIds.length > 1) {
       const reason = `${common.type} cannot run in several workers; put it in a <worker N> section`;
       await faults.attempt(() => context.refuse(reason, "@type"));

@@ -108,7 +108,7 @@ export class PluginContext implements Context, PluginStatus {
   readonly dropped = new Map<string, number>();
   readonly hooks: Record<"start" | "stop" | "close", Task[]> = { start: [], stop: [], close: [] };
   /** Where `emit` sends events, and whether their source can wait. Set while the plugin is built. */
-  readonly outlet = { label: ROOT_LABEL, patient: false };
+  readonly outlet = { label: ROOT_LABEL, patient: false, paced: false };
   /** For the admin endpoint: the events that were offered to the plugin, and what last went wrong. */
   readonly seen: { intake: number; drop?: Mishap; failure?: Mishap } = { intake: 0 };
   private readonly counters = new Map<string, number>();
@@ -204,7 +204,8 @@ export class PluginContext implements Context, PluginStatus {
       noteTraffic(batch.bytes.length);
     }
     const router = this.label(this.outlet.label);
-    return this.outlet.patient ? withFlow({ patient: true }, () => router.emit(batch)) : router.emit(batch);
+    const { patient, paced } = this.outlet;
+    return patient ? withFlow({ patient, paced }, () => router.emit(batch)) : router.emit(batch);
   }
 
   get hasErrorLabel(): boolean {

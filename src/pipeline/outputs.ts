@@ -100,7 +100,7 @@ export class BufferedOutput implements OutputStep {
     let pieces = this.divider.divide(batch, (event, error) => transit.reject(event, error));
     if (layout?.single)
       pieces = pieces.filter((piece) => layout.canName(piece.key) || this.dropUnnameable(piece, batch));
-    if (buffer) buffer.append(pieces, receipt, currentFlow().patient);
+    if (buffer) buffer.append(pieces, receipt, currentFlow());
     else transit.hold().fail(new BufferOverflowError("the output has not started"));
     if (receipt.failure) {
       context.count("retry_count");

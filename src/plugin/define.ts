@@ -102,6 +102,8 @@ export interface Definition<Instance = unknown, D extends Declarations = Declara
    * receipts instead of failing them, so that nothing is offered twice to the outputs that had room.
    */
   readonly patient?: boolean;
+  /** @internal Set on a patient input that loses nothing when a memory buffer slows it to its deliveries. */
+  readonly paced?: boolean;
   /** Set when the parameters that it does not declare go to a plugin that it makes with `context.nest`. */
   readonly passesParamsOn?: boolean;
   /** For inputs, filters and outputs: adds the parameters that others imply, before the section is read. */

@@ -50,7 +50,9 @@ test("monitoring sees each file's position and size", async () => {
   const bench = await tailing({ "app.log": "1\nunfinished" });
   await bench.until(() => bench.position("app.log") === 2);
   const inode = Number(bench.inode("app.log"));
-  expect(bench.context.details().files).toEqual([{ path: bench.path("app.log"), inode, position: 2, size: 12 }]);
+  expect(bench.context.details().files).toEqual([
+    { path: bench.path("app.log"), inode, position: 2, offset: 12, size: 12 },
+  ]);
 });
 
 test.each([

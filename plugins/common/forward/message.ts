@@ -18,11 +18,11 @@ export interface MessageOptions {
 
 interface Payload {
   readonly size: number;
+  /** Whether the end of the reading may still find the chunk damaged. */
+  readonly doubtful?: boolean;
   blocks(): AsyncIterable<Buffer> | Iterable<Buffer>;
 }
 
-/** A last block of this size is cheaper to copy than to send with a write of its own. */
-const SMALL_BLOCK = 64 << 10;
 const MAX_PAYLOAD = 2 ** 32 - 1;
 
 async function payloadOf(chunk: Chunk, wanted: Compression): Promise<Payload> {
@@ -31,7 +31,7 @@ async function payloadOf(chunk: Chunk, wanted: Compression): Promise<Payload> {
   if (wanted === "text") {
     // The length goes first, and counting it is cheaper than holding the expanded chunk.
     for await (const block of chunk.blocks()) size += block.length;
-    return { size, blocks: () => chunk.blocks() };
+    return { size, doubtful: true, blocks: () => chunk.blocks() };
   }
   // Only a <secondary> gets here, since an output's own buffer compresses for it.
   const { compress } = await import("fluentd-ts/plugin/compression");
@@ -62,16 +62,17 @@ export async function messageOfChunk(chunk: Chunk, options?: MessageOptions): Pr
         if (block.length === 0) continue;
         left -= block.length;
         if (left < 0) break;
-        if (left === 0 && block.length <= SMALL_BLOCK) {
-          waiting.push(Buffer.from(block));
-          continue;
+        if (left > 0 || !payload.doubtful) {
+          yield left > 0 ? [...waiting, block] : [...waiting, block, ...tail];
+          waiting = [];
+        } else {
+          // Without its last byte, the message is not whole.
+          yield [...waiting, block.subarray(0, -1)];
+          waiting = [Buffer.of(block[block.length - 1])];
         }
-        // The last byte waits for the end of the reading, which may still find the chunk damaged.
-        yield [...waiting, left === 0 ? block.subarray(0, -1) : block];
-        waiting = left === 0 ? [Buffer.of(block[block.length - 1])] : [];
       }
       if (left !== 0) throw new UnrecoverableError(`chunk ${chunk.id} does not have its recorded size`);
-      yield [...waiting, ...tail];
+      if (waiting.length > 0) yield [...waiting, ...tail];
     },
   };
 }

@@ -3,10 +3,12 @@ import {
   type Batch,
   BatchBuilder,
   contentSize,
+  contentStart,
   type EventCursor,
   FieldKey,
   type Filter,
   readText,
+  skipValue,
 } from "fluentd-ts/plugin";
 import { compileRegexp, type RubyRegexp } from "fluentd-ts/plugin/regexp";
 import type { Cluster, Inquiry } from "./cluster.js";
@@ -32,6 +34,20 @@ function namesInRecord({ bytes, record }: EventCursor): Names | undefined {
   return { namespace, pod, container, containerId, podUid: "" };
 }
 
+/** Whether any record has a field that the metadata would replace. */
+function hasMetadataFields(batch: Batch): boolean {
+  for (const event = batch.cursor(); event.next(); ) {
+    const { bytes, record } = event;
+    let at = contentStart(bytes, record);
+    for (let left = contentSize(bytes, record); left > 0; left--) {
+      if (KUBERNETES.isAt(bytes, at) || DOCKER.isAt(bytes, at)) return true;
+      at = skipValue(bytes, skipValue(bytes, at));
+    }
+    event.end = at;
+  }
+  return false;
+}
+
 export class Enricher {
   private readonly into = new BatchBuilder();
   private readonly pattern: RubyRegexp;
@@ -50,12 +66,11 @@ export class Enricher {
 
   filter(batch: Batch): ReturnType<Filter["filter"]> {
     const tagged = this.byTag.use(batch.tag, (tag) => this.containerOfTag(tag));
-    // One search of the bytes shows for most batches that no record has either field.
-    const mayHaveFields = batch.bytes.includes(KUBERNETES.text) || batch.bytes.includes(DOCKER.text);
-    if (!tagged && !mayHaveFields) return batch;
+    const hasFields = hasMetadataFields(batch);
+    if (!tagged && !hasFields) return batch;
     const inquiries = new Map<Container, Inquiry | undefined>();
     const owners: (Container | null)[] = [];
-    const byRecord = mayHaveFields && this.params.lookup_from_k8s_field;
+    const byRecord = hasFields && this.params.lookup_from_k8s_field;
     for (const event = batch.cursor(); event.next(); ) {
       const owner = (byRecord && this.containerOfRecord(event)) || tagged;
       owners.push(owner);
@@ -67,7 +82,7 @@ export class Enricher {
       const found = new Map<Container | null, Metadata>();
       for (const [owner, inquiry] of inquiries) found.set(owner, owner.metadata(inquiry?.finding(), this.params));
       const metadata = owners.map((owner) => found.get(owner));
-      return mayHaveFields ? this.merge(batch, metadata) : this.append(batch, metadata[0] as Metadata);
+      return hasFields ? this.merge(batch, metadata) : this.append(batch, metadata[0] as Metadata);
     };
     const wait = this.cluster?.wait([...inquiries.values()].flatMap((inquiry) => inquiry?.pending ?? []));
     return wait ? wait.then(finish) : finish();

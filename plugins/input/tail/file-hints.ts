@@ -8,6 +8,8 @@ import type { Track } from "./track.js";
 const BUSY_GAP_MS = 500;
 /** Each batch has a fixed cost, so many busy files are polled less often. */
 const POLL_MS = { least: 100, perFile: 2, most: 500 };
+/** Many files are polled in groups that take turns, so that their chunks do not all fill and flush at once. */
+const GROUPS = { files: 20, most: 5 };
 /** Polls without news after which a file counts as quiet again. */
 const QUIET_POLLS = 5;
 
@@ -74,20 +76,22 @@ export class FileHints {
 
   private schedule(): void {
     if (this.busy.size === 0) return;
-    this.timer ??= setTimeout(
-      () => this.pollAll(),
-      Math.min(POLL_MS.least + this.busy.size * POLL_MS.perFile, POLL_MS.most),
-    );
+    const period = Math.min(POLL_MS.least + this.busy.size * POLL_MS.perFile, POLL_MS.most);
+    this.timer ??= setTimeout(() => this.pollGroup(), period / this.groups);
   }
 
-  private pollAll(): void {
-    for (const [track, left] of [...this.busy]) {
+  private get groups(): number {
+    return Math.min(Math.ceil(this.busy.size / GROUPS.files), GROUPS.most);
+  }
+
+  private pollGroup(): void {
+    for (const [track, left] of [...this.busy].slice(0, Math.ceil(this.busy.size / this.groups))) {
       // Late writes to a rotated file would not reach a watch on its old path.
       const active = this.look(track) || track.files.some((file) => file.state === "rotated");
+      this.busy.delete(track);
       if (active || left > 1) {
         this.busy.set(track, active ? QUIET_POLLS : left - 1);
       } else {
-        this.busy.delete(track);
         this.watch(track);
         this.look(track);
       }

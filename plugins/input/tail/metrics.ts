@@ -17,6 +17,12 @@ export function publishMetrics(ledger: Ledger, context: Context): void {
   context.gauge("tracked_file_count", () => followed().length);
   context.gauge("lag_bytes", () => ledger.files().reduce((sum, file) => sum + Math.max(0, file.size - file.offset), 0));
   context.describe("files", () =>
-    followed().map(({ track, inode, position, size }) => ({ path: track.path, inode: Number(inode), position, size })),
+    followed().map(({ track, inode, position, offset, size }) => ({
+      path: track.path,
+      inode: Number(inode),
+      position,
+      offset,
+      size,
+    })),
   );
 }

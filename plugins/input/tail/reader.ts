@@ -21,7 +21,7 @@ const TURN_SIZE = 256 << 10;
 /** The same when no other file waits: a large batch shares the cost of its sync among more lines. */
 const READ_SIZE = 1 << 20;
 /** Past this many bytes waiting for acceptance, each file gets one small batch at a time. */
-const BACKLOG_LIMIT = 4 << 20;
+const BACKLOG_LIMIT = 2 << 20;
 /** How long a round may keep the event loop. */
 const ROUND_MS = 10;
 const ERROR_PAUSE_MS = 1000;

@@ -5,4 +5,5 @@ export type { RequestHead } from "./plain-head.js";
 /** @internal */
 export type { Asker, Shortcut } from "./plain-lane.js";
 /** @internal */
-export { answerTo, type HttpRoute, type HttpServerOptions, serveHttp } from "./server.js";
+export { answerTo } from "./refusal.js";
+export { type HttpRoute, type HttpServerOptions, serveHttp } from "./server.js";

@@ -1,13 +1,14 @@
 import type { RequestListener } from "node:http";
 import { createRequire } from "node:module";
 import type { fastify as Fastify } from "fastify";
-import { LimitError, messageOf } from "../../log/errors.js";
+import { messageOf } from "../../log/errors.js";
 import type { Context } from "../context.js";
 import { atMost } from "../net/deadline.js";
 import { listenerName } from "../net/listener.js";
 import { type ServerOptions, serveListener } from "../net/server.js";
 import { Exchange, type HttpAnswer, HttpError, type IncomingRequest } from "./exchange.js";
 import type { ShortcutFinder } from "./plain-lane.js";
+import { answerTo } from "./refusal.js";
 import type { Switchboard } from "./switchboard.js";
 
 export type HttpServerOptions = ServerOptions & {
@@ -55,18 +56,11 @@ async function routerFor(routes: readonly HttpRoute[], serve: Serve): Promise<Re
   return app.routing;
 }
 
-/** @internal */
-export function answerTo(error: unknown): HttpAnswer {
-  const { STATUS_CODES } = process.getBuiltinModule("node:http");
-  const { status, headers }: HttpAnswer =
-    error instanceof HttpError ? error : { status: error instanceof LimitError ? 413 : 500 };
-  return { status, headers, body: `${status} ${STATUS_CODES[String(status)]}\n${messageOf(error)}\n` };
-}
-
 /** Serves from the plugin's start to its stop; call it in `create`. During a reload, requests wait. */
 export function serveHttp(context: Context, options: HttpServerOptions, routes: readonly HttpRoute[]): void {
   const running = new Map<Exchange, Promise<void>>();
   let board: Switchboard | undefined;
+  let loading: Promise<RequestListener> | undefined;
   let stopped = false;
 
   async function respond(route: HttpRoute, exchange: Exchange): Promise<void> {
@@ -79,14 +73,29 @@ export function serveHttp(context: Context, options: HttpServerOptions, routes: 
     }
   }
 
+  const serve: Serve = (route, exchange) => {
+    running.set(
+      exchange,
+      respond(route, exchange).finally(() => running.delete(exchange)),
+    );
+  };
+
+  const routeOnceLoaded: RequestListener = (request, response) => {
+    loading ??= routerFor(routes, serve);
+    loading.then(
+      (router) => router(request, response),
+      (error) => {
+        loading = undefined;
+        context.log.error("cannot load the HTTP server", { error });
+        new Exchange(request, response).answer(answerTo(new HttpError(503, messageOf(error), { "retry-after": "1" })));
+      },
+    );
+  };
+
   context.onStart(async () => {
     const { Switchboard } = await import("./switchboard.js");
-    const router = await routerFor(routes, (route, exchange) => {
-      running.set(
-        exchange,
-        respond(route, exchange).finally(() => running.delete(exchange)),
-      );
-    });
+    // With a shortcut, most daemons never need fastify, which takes long to load.
+    const router = options.shortcut ? routeOnceLoaded : await routerFor(routes, serve);
     // Connections that were admitted under other TLS settings end with their switchboard.
     const key = `http ${listenerName(options)} ${options.transport?.tls?.identity}`;
     board = await context.keep(
@@ -100,6 +109,7 @@ export function serveHttp(context: Context, options: HttpServerOptions, routes: 
   context.onStop(async () => {
     if (context.reloading) board?.detach();
     else board?.lane.beginStop();
+    await loading?.catch(() => {});
     stopped = !context.reloading;
     const plain = board?.lane.unanswered() ?? [];
     await atMost(DRAIN_SECONDS, Promise.all([...running.values(), ...plain.map(({ answered }) => answered)]));
