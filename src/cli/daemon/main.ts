@@ -18,7 +18,7 @@ async function textOf({ action, options }: Command): Promise<string | undefined>
   if (action?.name === "version") return `fluentd-ts ${VERSION} (compatible with fluentd ${FLUENTD_VERSION})`;
   if (action?.name === "setup") return (await import("./setup.js")).setUp(action.argument);
   if (action?.name !== "show-plugin") return undefined;
-  return (await import("./show-plugin.js")).showPlugin(action.argument, options.pluginFolders);
+  return (await import("./show-plugin.js")).showPlugin(action.argument, options);
 }
 
 async function run({ options }: Command): Promise<void> {

@@ -1,5 +1,6 @@
 import { configName, type Declarations, type Param, type Section } from "../../config/declaration.js";
 import { emptyElement, withDefaults } from "../../config/element.js";
+import type { DaemonOptions } from "../../daemon/options.js";
 import { openPluginFolders } from "../../daemon/plugin-folders.js";
 import { ConfigError } from "../../log/errors.js";
 import { Registry } from "../../pipeline/registry.js";
@@ -36,11 +37,12 @@ const linesOf = (params: Declarations): string[] =>
   );
 
 /** `--show-plugin-config KIND:TYPE`. */
-export async function showPlugin(name: string, folders: readonly string[]): Promise<string> {
+export async function showPlugin(name: string, { pluginFolders, configPath }: DaemonOptions): Promise<string> {
   const [, kind, type] = /^(\w+):(.+)$/.exec(name) ?? [];
   if (!kind) throw new Error("--show-plugin-config takes a kind and a type, as in input:tail");
   const element = withDefaults(emptyElement(kind, { file: name, line: 1 }), { "@type": type });
-  const { summary, params } = await new Registry(openPluginFolders(folders)).load(kind, element).catch((error) => {
+  const registry = new Registry(openPluginFolders(pluginFolders), { configFile: configPath });
+  const { summary, params } = await registry.load(kind, element).catch((error) => {
     throw error instanceof ConfigError ? new ConfigError(error.reason) : error;
   });
   return [`${kind} ${type}: ${summary}`, "", ...linesOf(params)].join("\n");

@@ -7,6 +7,7 @@ export interface Emission {
   readonly label: string;
   /** The shape that an arriving one leaves with. Undefined when the plugin drops such events instead. */
   retag(shape: string): string | undefined;
+  readonly keepsTag?: boolean;
   /** Set when only some events go this way, by what they hold, by how their delivery went, or nobody knows. */
   readonly condition?: "content" | "failure" | "unknown";
 }
@@ -14,7 +15,7 @@ export interface Emission {
 type Way = Omit<Emission, "label"> & { readonly label?: string };
 type Ways = (element: Element) => Way[];
 
-const same = (shape: string): string => shape;
+const sameTag = (shape: string): string => shape;
 const fixed = (...shapes: (string | undefined)[]): Way[] =>
   shapes.filter((shape) => shape !== undefined).map((shape) => ({ retag: () => shape }));
 const prefixed = (prefix: string | undefined, shape: string): string => (prefix ? `${prefix}.${shape}` : shape);
@@ -89,10 +90,10 @@ const WAYS = new Map<string, Ways>(
     "input prometheus_tail_monitor": silent,
     "filter concat": (element) => {
       const label = attributeText(element, "timeout_label");
-      return label === undefined ? [] : [{ label, retag: same, condition: "failure" }];
+      return label === undefined ? [] : [{ label, retag: sameTag, condition: "failure" }];
     },
-    "output relabel": () => [{ retag: same }],
-    "output buffer": () => [{ retag: same }],
+    "output relabel": () => [{ retag: sameTag }],
+    "output buffer": () => [{ retag: sameTag }],
     "output rewrite_tag_filter": rewritten,
     "output record_modifier": (element) => [{ retag: (shape) => filled(attributeText(element, "tag") ?? ANY, shape) }],
     "output detect_exceptions": (element) => {
@@ -124,6 +125,7 @@ function readEmissions({ node, element }: Stop): Emission[] {
       const next = retag(shape);
       return next && bounded(next);
     },
+    keepsTag: retag === sameTag,
     condition,
   }));
 }

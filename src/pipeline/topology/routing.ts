@@ -64,13 +64,14 @@ export class Routing {
     if (isExact(shape)) return [usual];
     const found = new Map([[shape, usual]]);
     const guesses: Passage[] = [];
-    const narrow = (wide: string, rule: Rule): boolean => {
-      const passage = passageTo(rule, commonShapes(rule, wide), table);
-      if (passage) found.set(passage.shape, passage);
-      return passage !== undefined;
+    const narrow = (wide: string, rule: Rule): void => {
+      const passages = commonShapes(rule, wide).flatMap((common) => passageTo(rule, common, table) ?? []);
+      for (const passage of passages) found.set(passage.shape, passage);
     };
-    for (const rule of [...table.filters.candidates(shape), ...table.matches.candidates(shape)])
-      if (!narrow(shape, rule) && rule.opaque && !table.shadowing(rule)) guesses.push(guess(rule, usual));
+    for (const rule of [...table.filters.candidates(shape), ...table.matches.candidates(shape)]) {
+      narrow(shape, rule);
+      if (rule.opaque && !table.shadowing(rule)) guesses.push(guess(rule, usual));
+    }
     // What a filter singles out may go on to a match that singles out something else.
     const usualFilters = new Set(usual.filters);
     let tries = 0;
@@ -84,9 +85,9 @@ export class Routing {
   }
 }
 
-function passageTo(rule: Rule, shapes: readonly string[], table: RuleTable): Passage | undefined {
+function passageTo(rule: Rule, common: string, table: RuleTable): Passage | undefined {
   for (const parts of [1, TRIED_PARTS]) {
-    for (const shape of shapes.flatMap((common) => spreadOut(common, parts) ?? [])) {
+    for (const shape of spreadOut(common, parts) ?? []) {
       const route = table.route(shape);
       if (route.match === rule || route.filters.includes(rule)) return { ...route, shape };
     }

@@ -21,8 +21,10 @@ export const describeShape = (shape: string): string => shape.replaceAll(ANY, "*
 /** What each form of `**` adds to the text before it. */
 function afterStars(before: string, token: string): string[] {
   if (token === ".**") return [`${before}.${ANY}`, before + BOUNDARY];
-  if (token === ".**.") return before === "" ? ["", ".", `.${ANY}.`] : [`${before}.`, `${before}.${ANY}.`];
-  if (token === "**.") return before.replaceAll(PART, "") === "" ? ["", `${before}${ANY}.`] : [`${before}${ANY}.`];
+  // At the start of a tag, the dot after `**` may be left out.
+  const atStart = /^[\ufdd0-\ufdd2]*$/.test(before);
+  if (token === ".**.") return [`${before}.${ANY}.`, `${before}.`, ...(atStart ? [BOUNDARY] : [])];
+  if (token === "**.") return [`${before}${ANY}.`, ...(atStart ? [before.includes(BOUNDARY) ? BOUNDARY : ""] : [])];
   return [before + ANY];
 }
 
@@ -33,7 +35,7 @@ const pastBoundary = (shape: string): string[] => {
 
 /** The shapes that together are a glob. Undefined for a regexp, and for a glob that is too involved. */
 export function shapesOfGlob(glob: string): string[] | undefined {
-  if (glob.startsWith("/") || glob.length > LONGEST_SHAPE || /\*\*[{},]*\*/.test(glob)) return undefined;
+  if (glob.startsWith("/") || glob.length > LONGEST_SHAPE) return undefined;
   const braces: { before: string[]; done: string[] }[] = [];
   let shapes = [""];
   for (const [token] of glob.matchAll(GLOB_TOKEN)) {
@@ -45,7 +47,9 @@ export function shapesOfGlob(glob: string): string[] | undefined {
     else shapes = shapes.map((shape) => shape + (token === "*" ? PART : token.replace(/^\\/, "")));
     if (shapes.length + (open?.done.length ?? 0) > MOST_SHAPES) return undefined;
   }
-  return [...new Set([...braces.flatMap(({ done }) => done), ...shapes].flatMap(pastBoundary))];
+  const all = [...braces.flatMap(({ done }) => done), ...shapes];
+  if (all.some((shape) => /\ufdd2\ufdd0*\ufdd1/.test(shape))) return undefined;
+  return [...new Set(all.flatMap(pastBoundary))];
 }
 
 /** The shape with each ANY as one to `parts` parts, fewest first. Undefined when those are too many. */

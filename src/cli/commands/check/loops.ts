@@ -6,7 +6,7 @@ import { type Emission, emissionsOf } from "../../../pipeline/topology/emissions
 import { flowsOf } from "../../../pipeline/topology/flows.js";
 import type { Routing } from "../../../pipeline/topology/routing.js";
 import { type Rule, type RuleTable, touches } from "../../../pipeline/topology/rules.js";
-import { describeShape, isExact } from "../../../pipeline/topology/shapes.js";
+import { ANY, describeShape, isExact } from "../../../pipeline/topology/shapes.js";
 import { type Stop, withInner } from "../../../pipeline/topology/stops.js";
 import type { Findings } from "./findings.js";
 
@@ -68,10 +68,13 @@ export function findLoops(routing: Routing, findings: Findings): void {
     const match = table?.route(shape).match;
     if (!table || !match) return;
     const emitters = withInner(match.stop).filter((stop) => emissionsOf(stop).length > 0);
-    const keepsTag = shape === hop.shape && hop.emission.condition === undefined;
-    if (emitters.length === 0 || (!keepsTag && mayLeaveBefore(match, shape, table))) return;
+    if (emitters.length === 0 || (!hop.emission.keepsTag && mayLeaveBefore(match, shape, table))) return;
     for (const stop of emitters) arrive(stop, shape, [...path, hop]);
   }
 
-  for (const { from, arriving } of flowsOf(routing)) if (from.node.kind === "output") arrive(from, arriving, []);
+  const starts = flowsOf(routing).filter(({ from }) => from.node.kind === "output");
+  const arrivals = new Set(starts.map(({ from, arriving }) => `${from.node.id} ${arriving}`));
+  // `raw.**` also takes the bare `raw`, which hardly anyone sends.
+  for (const { from, arriving } of starts)
+    if (!arrivals.has(`${from.node.id} ${arriving}.${ANY}`)) arrive(from, arriving, []);
 }
