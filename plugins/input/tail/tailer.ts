@@ -14,8 +14,8 @@ import type { Track } from "./track.js";
 import { Tracker } from "./tracker.js";
 
 const TICK_SECONDS = 0.25;
-/** Watched files are checked this many to a tick at most, so that thousands of quiet ones cost little. */
-const CHECKS_PER_TICK = 250;
+/** Watched files share the `usual` checks of a tick, so that quiet ones cost little; `most` keep them within `ticks`. */
+const WATCHED_CHECKS = { usual: 12, ticks: 16, most: 250 };
 /** A stop reads what is left for this long, or until the pipeline has taken nothing for STALL_MS. */
 const DRAIN_MS = 5000;
 const STALL_MS = 1000;
@@ -107,7 +107,8 @@ export class Tailer {
     const { tracks } = this.ledger;
     const now = performance.now();
     const period = (this.settings.enable_watch_timer ? 1 : 5) / TICK_SECONDS;
-    const watchedPeriod = Math.max(period, Math.ceil(tracks.size / CHECKS_PER_TICK));
+    const { usual, ticks, most } = WATCHED_CHECKS;
+    const watchedPeriod = Math.ceil(Math.max(period, Math.min(tracks.size / usual, ticks), tracks.size / most));
     let turn = this.ticks++;
     for (const track of tracks.values()) {
       const due = turn++ % (this.fileHints.covers(track) ? watchedPeriod : period) === 0;
