@@ -116,7 +116,7 @@ class Parser {
     if (name.startsWith("@") && !RESERVED.includes(name) && DIRECTIVES.has(sections.current.name)) {
       scanner.fail(`"${name}" is unknown, and names that start with "@" are reserved.${didYouMean(name, RESERVED)}`);
     }
-    if (scanner.peek(/[“‘„][^\n]*[”’“][ \t]*$/my)) {
+    if (scanner.peek(/[\u201c\u2018\u201e][^\n]*[\u201d\u2019\u201c][ \t]*$/my)) {
       loading.warn(
         position,
         `the typographic quotes of "${name}" are part of its value. Use " or ' to quote.`,

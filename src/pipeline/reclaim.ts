@@ -2,7 +2,7 @@
 // collection. A young collection frees them at a fraction of that cost.
 import { getHeapStatistics, setFlagsFromString } from "node:v8";
 import { runInNewContext } from "node:vm";
-import { host } from "../plugin/host.js";
+import { host } from "../event/host.js";
 
 const BYTES_BETWEEN_LOOKS = 512 << 10;
 const YOUNG_GROWTH = 4 << 20;

@@ -3,32 +3,27 @@ import { readFile } from "node:fs/promises";
 import { createRequire } from "node:module";
 import type { ParseResult } from "@ruby/prism/src/deserialize.js";
 import { parsePrism } from "@ruby/prism/src/parsePrism.js";
+import { onBaselineTier } from "../event/host.js";
+import { withoutSystemCalls } from "./system-calls.js";
 
 /** The part of the WebAssembly API used here, which Node's type definitions lack. */
 declare const WebAssembly: {
-  compile(bytes: Uint8Array): Promise<object>;
-  Module: { imports(module: object): { module: string; name: string }[] };
-  Instance: new (module: object, imports: object) => { exports: { _initialize(): void } };
+  Module: new (bytes: Uint8Array) => object;
+  Instance: new (module: object) => { exports: { _initialize(): void } };
 };
 
 export type Parse = (source: string, variables: readonly string[]) => ParseResult;
 
-const WASI_BAD_DESCRIPTOR = 8;
-
-// Parsing makes no system call, so these stand in for node:wasi, which prints a warning when it is loaded.
 function instantiate(module: object): Parameters<typeof parsePrism>[0] {
-  const calls = WebAssembly.Module.imports(module).map(({ name }) => [
-    name,
-    () => (name.startsWith("fd_") ? WASI_BAD_DESCRIPTOR : 0),
-  ]);
-  const { exports } = new WebAssembly.Instance(module, { wasi_snapshot_preview1: Object.fromEntries(calls) });
+  const { exports } = new WebAssembly.Instance(module);
   exports._initialize();
   return exports;
 }
 
 async function load(): Promise<Parse> {
   const path = createRequire(import.meta.url).resolve("@ruby/prism/src/prism.wasm");
-  const module = await WebAssembly.compile(await readFile(path));
+  const code = withoutSystemCalls(await readFile(path));
+  const module = onBaselineTier(() => new WebAssembly.Module(code));
   let prism = instantiate(module);
   return (source, variables) => {
     try {

@@ -1,8 +1,7 @@
 // Loads as little of undici as a pool of HTTP/1.1 connections needs.
 import { createRequire } from "node:module";
-import { setFlagsFromString } from "node:v8";
 import type { Pool } from "undici";
-import { host } from "../host.js";
+import { onBaselineTier } from "../../event/host.js";
 
 const require = createRequire(import.meta.url);
 
@@ -19,19 +18,11 @@ let parserCompiled = false;
 
 /**
  * undici compiles its WebAssembly parser when it gets its first socket. Optimising that parser takes 35 MiB
- * and gains nothing on short answers, so it is compiled for the baseline tier alone. Other modules still tier up.
+ * and gains nothing on short answers, so it is compiled for the baseline tier alone.
  */
 export function handOverSocket(handOver: () => void): void {
-  if (parserCompiled || host.embedded) {
-    handOver();
-    return;
-  }
+  const isFirst = !parserCompiled;
   parserCompiled = true;
-  setFlagsFromString("--no-wasm-tier-up");
-  setFlagsFromString("--no-wasm-dynamic-tiering");
-  try {
-    handOver();
-  } finally {
-    setFlagsFromString("--wasm-dynamic-tiering");
-  }
+  if (isFirst) onBaselineTier(handOver);
+  else handOver();
 }

@@ -21,7 +21,8 @@ const constant =
     value;
 
 /** Prism's decoder reads a literal that is not UTF-8 through this table, and drops a leading byte order mark. */
-const BYTE_CHARACTERS = new TextDecoder("ascii").decode(Uint8Array.from({ length: 256 }, (_, byte) => byte));
+const byteCharacters = (): string =>
+  new TextDecoder("ascii").decode(Uint8Array.from({ length: 256 }, (_, byte) => byte));
 const LEADING_MARK = /^(\ufeff|\\ufeff|\\u\{feff|\\xef\\xbb\\xbf|\\357\\273\\277)/i;
 
 export function literalText(node: Prism.StringNode | Prism.XStringNode, compiler: Compiler): string {
@@ -30,7 +31,8 @@ export function literalText(node: Prism.StringNode | Prism.XStringNode, compiler
     const written = compiler.textOf(node.contentLoc);
     return LEADING_MARK.test(written) && value[0] !== "\\" ? `\ufeff${value}` : value;
   }
-  const bytes = Buffer.from(Array.from(value, (character) => BYTE_CHARACTERS.indexOf(character)));
+  const table = byteCharacters();
+  const bytes = Buffer.from(Array.from(value, (character) => table.indexOf(character)));
   return decodeText(bytes, 0, bytes.length);
 }
 

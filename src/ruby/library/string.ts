@@ -54,7 +54,7 @@ function chomp(text: string, suffix = "\n"): string {
 }
 
 // Ruby lowers a final sigma like any other.
-const lower = (text: string): string => text.replaceAll("Σ", "σ").toLowerCase();
+const lower = (text: string): string => text.replaceAll("\u03a3", "\u03c3").toLowerCase();
 const upper = (text: string): string => text.toUpperCase();
 const swap = (text: string): string =>
   text.replace(/./gsu, (letter) => (letter === lower(letter) ? upper(letter) : lower(letter)));
