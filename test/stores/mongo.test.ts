@@ -169,6 +169,18 @@ describe("documents", () => {
     const firstKeys = (records) => records.map((record) => Object.keys(record)[0]).sort();
     expect(firstKeys(rig.delivered)).toEqual(firstKeys(bad));
   });
+
+  test.each([
+    [201, "Field 'a' of text index contains an array in document"],
+    [16804, "location object expected, location array not in correct format"],
+  ])("that an index refuses with error %i do not block the others", async (code, errmsg) => {
+    const mongo = await mongoStandIn();
+    mongo.faults.push(() => ({ n: 0, writeErrors: [{ index: 0, code, errmsg }] }));
+    const rig = await start(mongo, "");
+    await rig.send("a", [{ bad: 1 }, { good: 1 }]).safe;
+    expect(rig.delivered).toEqual([{ bad: 1 }]);
+    expect(mongo.documents("db.log")).toMatchObject([{ good: 1 }]);
+  });
 });
 
 describe("failures", () => {

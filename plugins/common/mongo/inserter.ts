@@ -13,34 +13,15 @@ interface Entry extends Encoded {
 type Refusals = Map<unknown, { readonly error: unknown; readonly events: Batch[] }>;
 
 const DUPLICATE_KEY = 11000;
-/** Errors of one document, which no retry mends: its values, keys, size, `_id`, shard key, or what an index makes of it. */
-const REFUSALS = new Set([
-  2,
-  14,
-  15,
-  22,
-  52,
-  53,
-  55,
-  56,
-  57,
-  61,
-  121,
-  171,
-  10334,
-  DUPLICATE_KEY,
-  13026,
-  13027,
-  13067,
-  13068,
-  16241,
-  16746,
-  16755,
-  16766,
-  17261,
-  17262,
-  17280,
-]);
+/** BadValue, TypeMismatch, Overflow, InvalidBSON, bad keys or `_id`, no shard key, validation, and too large. */
+const BAD_DOCUMENT = [2, 14, 15, 22, 52, 53, 55, 56, 57, 61, 121, 116, 10334];
+/** An index can make no key of the document: a plain, text, hashed or geospatial one. */
+const NOT_INDEXABLE = [
+  171, 201, 16746, 17280, 16675, 16732, 16733, 17261, 17262, 16766, 13026, 13027, 13067, 13068, 16755, 16756, 16775,
+  16776, 16804,
+];
+/** Errors of one document, which no retry mends. */
+const REFUSALS = new Set([DUPLICATE_KEY, ...BAD_DOCUMENT, ...NOT_INDEXABLE]);
 /** Bytes in one insert, unless a single document is larger. */
 const INSERT_SIZE = 2 << 20;
 /** The driver may split a longer insert, and then leaves out all after the first part that has an error. */
