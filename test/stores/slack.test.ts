@@ -51,6 +51,7 @@ test("a retry waits for Retry-After, and repeats no message", async () => {
     () => {},
     slack.throttle(2),
     (response) => response.end('{"ok":false,"error":"internal_error"}'),
+    (response) => response.end('{"ok":false,"error":"team_added_to_org"}'),
   );
   const rig = await start(`${slack.api}\nchannel %s\nchannel_keys to\ncolor danger`);
   await rig.send(

@@ -14,7 +14,11 @@ export interface Refusal {
 
 const ANSWER_LIMIT = 1 << 20;
 /** Errors that may be gone at the next try. The Web API gives them with status 200. */
-const PASSING = /^(rate_?limited|internal_error|fatal_error|service_unavailable|request_timeout|rollup_error)$/;
+const PASSING = new Set([
+  ...["ratelimited", "rate_limited", "internal_error", "fatal_error", "service_unavailable", "request_timeout"],
+  // The first is a hook's. The others come while a workspace moves into an Enterprise organization.
+  ...["rollup_error", "team_added_to_org", "org_login_required"],
+]);
 
 const linesOf = ({ passages }: Message): string => Array.from(passages.values(), ({ value }) => value).join("");
 
@@ -30,8 +34,10 @@ function contentOf(message: Message, { title, color, mrkdwn, verbose_fallback }:
 function payloadOf(message: Message, settings: Settings): Payload {
   const { as_user, username, icon_emoji, icon_url, mrkdwn, link_names, parse } = settings;
   const sender = { as_user, username, icon_emoji, icon_url };
-  const rendering = { mrkdwn, link_names: link_names || undefined, parse };
-  return { ...contentOf(message, settings), channel: message.channel, ...sender, ...rendering };
+  const content = contentOf(message, settings);
+  // Slack formats plain text unless it is told not to, and attachments only by `mrkdwn_in`.
+  const rendering = { mrkdwn: "text" in content ? mrkdwn : mrkdwn || undefined, link_names: link_names || undefined };
+  return { ...content, channel: message.channel, ...sender, ...rendering, parse };
 }
 
 /** "ok" or an error's name, from the plain answer of a hook or the JSON of the Web API. */
@@ -95,7 +101,7 @@ export class SlackClient {
     // An error page may quote the path of a hook, which is its secret.
     const secret = request.headers?.authorization ? "" : request.url.pathname.split("/").at(-1);
     const masked = (text: string): string => (secret && secret.length > 8 ? text.replaceAll(secret, "xxxxxx") : text);
-    if (status === 408 || status === 429 || status >= 500 || PASSING.test(code)) {
+    if (status === 408 || status === 429 || status >= 500 || PASSING.has(code)) {
       const error = retryError(response);
       error.message = `Slack answered ${masked(error.message)}`;
       throw error;
