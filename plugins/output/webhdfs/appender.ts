@@ -55,6 +55,12 @@ export class Appender {
     };
     try {
       const length = await file.look();
+      // Without a length, there is nothing to compare a failed write with.
+      if (Number.isNaN(length)) {
+        await settle();
+        await file.add(content);
+        return true;
+      }
       if (!earlier && !this.whole.delete(path)) earlier = await this.findStump(file, chunk, content);
       // While a DataNode has the file open, its length lags, so `earlier` is kept until something has been added.
       if (earlier && length > earlier.start) {
@@ -72,7 +78,7 @@ export class Appender {
           await settle();
           earlier = await this.copyOf(chunk, start, content);
         });
-        const isMisplaced = earlier !== undefined && (await file.look()) !== start + body.length;
+        const isMisplaced = earlier !== undefined && (await file.look()) > start + body.length;
         await settle();
         if (isMisplaced) return this.kind === "compressed" ? this.condemn(path) : this.append(file, chunk, content);
       }

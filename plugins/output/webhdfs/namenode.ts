@@ -38,7 +38,7 @@ const ANSWER_LIMIT = 64 << 10;
 const encodePath = (path: string): string =>
   encodeText(path)
     .toString("latin1")
-    .replace(/[^\w/.~=,:@$!*'()-]/g, (byte) => `%${Buffer.from(byte, "latin1").toString("hex").toUpperCase()}`);
+    .replace(/[^\w/.~=,:@$!*'()+-]/g, (byte) => `%${Buffer.from(byte, "latin1").toString("hex").toUpperCase()}`);
 
 const isRedirect = ({ status }: HttpResponse): boolean => status >= 300 && status < 400;
 
@@ -59,11 +59,11 @@ export class NameNode {
     if (!response.body.includes('"FileStatuses"')) throw new Error(`this is not WebHDFS: ${response.describe()}`);
   }
 
-  /** Undefined when there is no such file. */
+  /** Undefined when there is no such file, and NaN when the answer has no length. */
   async lengthOf(path: string, signal: AbortSignal): Promise<number | undefined> {
     try {
       const response = await this.call({ method: "GET", url: this.urlOf(path, { op: "GETFILESTATUS" }), signal });
-      return Number(jsonOf<{ FileStatus: { length: number } }>(response).FileStatus?.length ?? 0);
+      return Number(jsonOf<{ FileStatus: { length: number } }>(response).FileStatus?.length);
     } catch (error) {
       if (error instanceof HdfsError && error.status === 404) return undefined;
       throw error;
