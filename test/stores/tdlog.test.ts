@@ -1,6 +1,6 @@
 import fs from "node:fs";
 import { expect, test } from "vitest";
-import { eventually, freePort } from "../support/daemon.js";
+import { eventually, freePort, launch } from "../support/daemon.js";
 import { QUICK, startConfig, startOutput } from "./rig.js";
 import { tdStandIn } from "./td-stand-in.js";
 
@@ -90,4 +90,11 @@ test("as a secondary, it formats the events of its primary", async () => {
 
 test("a bad name is refused at load", async () => {
   await expect(start(await tdStandIn(KEY), "database A\ntable log")).rejects.toThrow("lower-case letters");
+});
+
+test("another import endpoint is warned of when tables would be made at the default one", async () => {
+  const config = `<match a.b>\n@type tdlog\napikey ${KEY}\nendpoint 127.0.0.1:1\nbuffer_type memory\n</match>`;
+  const daemon = launch(config, { args: ["-c", "fluent.conf", "--dry-run"] });
+  await daemon.wait(() => daemon.output.includes('without "api_endpoint", tables are made at'), "the warning");
+  expect(await daemon.ended()).toBe(0);
 });

@@ -44,6 +44,9 @@ export class Api {
       imports: baseOf("import_endpoint", settings, context),
       tables: baseOf("api_endpoint", settings, context),
     };
+    if (settings.auto_create_table && bases.imports.hostname !== IMPORT_HOST && !context.given("api_endpoint")) {
+      context.advise(`without "api_endpoint", tables are made at ${API_HOST}, which is sent the key`, "apikey");
+    }
     const client = await httpClient(context, {
       proxy: settings.http_proxy,
       connectTimeout: settings.connect_timeout,
