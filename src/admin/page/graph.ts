@@ -55,7 +55,7 @@ function box(plugin: Plugin, state: PageState, place: string, isTabStop: boolean
   const { name, kind, type, pattern, role, label, buffer } = plugin;
   const severity = severityOf(name, state.status);
   const word = stateWord(plugin, severity);
-  const about = kind === "label" ? "label" : [type, role ?? pattern].filter(Boolean).join(" · ");
+  const about = kind === "label" ? "label" : [name === type ? kind : type, role ?? pattern].filter(Boolean).join(" · ");
   return h(
     "button",
     {
