@@ -83,7 +83,16 @@ export function toJson(start: usize, end: usize, first: usize): i32 {
         at += type - 0xd8;
       }
       if (at + length > end) return UNFINISHED;
-      to = writeString(at, at + length, to);
+      const bytes = v128.load(at);
+      const isPlain = ((inline.always(escapesIn(bytes)) | i8x16.bitmask(bytes)) & ((1 << length) - 1)) === 0;
+      if (length <= 16 && isPlain) {
+        store<u8>(to, 0x22);
+        v128.store(to, bytes, 1);
+        store<u8>(to + length, 0x22, 1);
+        to += length + 2;
+      } else {
+        to = writeString(at, at + length, to);
+      }
       at += length;
     } else if (inMap & ~left) {
       return UNUSUAL;
