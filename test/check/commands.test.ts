@@ -26,7 +26,7 @@ test.each([
 
 test("the status follows --fail-on and --ignore, and JSON holds each finding whole", () => {
   const dir = folderWith(match("**") + match("a"));
-  const { status, stdout } = cli(dir, ["check", ...C, "--json"]);
+  const { status, stdout } = cli(dir, ["check", ...C, "--json", "-q"]);
   expect(status).toBe(1);
   expect(JSON.parse(stdout)).toMatchObject({
     errors: 0,
@@ -50,6 +50,21 @@ test("check passes beside a daemon that holds the port and the locks", async () 
     status: 0,
     stdout: expect.stringContaining("0 errors, 0 warnings"),
   });
+});
+
+test("a daemon loads no subcommand", () => {
+  const hooks = `export function load(url, context, next) {
+    if (/cli\\/commands|topology/.test(url)) throw new Error(url);
+    return next(url, context);
+  }`;
+  const dir = scratch({
+    "fluent.conf": FORWARD + match("**"),
+    "hooks.mjs": hooks,
+    "watch.mjs": 'import { register } from "node:module"; register("./hooks.mjs", import.meta.url);',
+  });
+  const env = { NODE_OPTIONS: "--import ./watch.mjs" };
+  expect(cli(dir, ["--dry-run", ...C], env).status).toBe(0);
+  expect(cli(dir, ["graph", ...C], env).stderr).toContain("cli/commands");
 });
 
 test("check makes no folder, and runs a command only with --external", () => {

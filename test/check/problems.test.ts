@@ -70,7 +70,7 @@ test("whatever line is lost or doubled, check ends with findings that have a pla
   const picks = fc.array(fc.nat(lines.length - 1), { maxLength: 16 });
   await fc.assert(
     fc.asyncProperty(picks, async (chosen) => {
-      for (const { source } of await findings(chosen.map((at) => lines[at]).join("\n"))) expect(source).toBeTruthy();
+      for (const { source } of await findings(chosen.map((at) => lines[at]).join("\n"))) expect(source).toBeDefined();
     }),
     { seed: 1, numRuns: 100 },
   );
@@ -91,10 +91,7 @@ test("settings that lose data are reported", async () => {
 
 test("each place that cannot be written is reported once, and one that can be made is not", async () => {
   const tail = (path) => source(`@type tail\npath /x\ntag a\nformat none\npos_file $DIR/${path}`);
-  const buffered = match(
-    "b",
-    `${HTTP}\nbuffer_type file\n<buffer>\n@type file\npath $DIR/file/buffer\n</buffer>`,
-  ).replace("buffer_type file\n", "");
+  const buffered = match("b", `${HTTP}\n<buffer>\n@type file\npath $DIR/file/buffer\n</buffer>`);
   const config = `<system>\nroot_dir $DIR/file\n</system>\n${tail("file/pos")}${tail("folder")}${tail("new/deep/pos")}${buffered}${match("a", "@type file\npath $DIR/file/%Y%m%d/out")}`;
   const found = await problems(config, { file: "", "folder/other": "" });
   expect(found.map((text) => text.replace(/\/.*fluentd-ts-test-\w+/, ""))).toEqual([
@@ -129,10 +126,10 @@ test("a difference from Fluentd is noted at the line that meets it, and only the
 });
 
 test("the differences name plugins and headings that exist", () => {
-  const headings = fs.readFileSync("docs/compatibility.md", "utf8").match(/(?<=^## ).*/gm);
-  const anchors = headings.map((heading) => heading.toLowerCase().replaceAll(",", "").replaceAll(" ", "-"));
-  for (const { anchor, plugins } of TOPICS) {
-    expect(anchors).toContain(anchor);
+  for (const { page, plugins } of TOPICS) {
+    const [file, anchor] = page.split("#");
+    const headings = fs.readFileSync(`docs/${file}`, "utf8").match(/(?<=^## ).*/gm);
+    expect(headings.map((heading) => heading.toLowerCase().replaceAll(",", "").replaceAll(" ", "-"))).toContain(anchor);
     for (const [kind, type] of Object.keys(plugins).flatMap((names) =>
       names.split(", ").map((name) => name.split(" ")),
     ))

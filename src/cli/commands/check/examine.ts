@@ -102,6 +102,10 @@ export async function examine(options: DaemonOptions, external: boolean): Promis
   const { workers } = main.system;
   const directives = directivesOf(main.root, workers, report);
   const stops = stopsOf(directives, workers);
+  if (complete && stops.length === 0)
+    findings.add("advice", main.root.position, "there is no <source> and no <match>.", {
+      fix: "Is this the right file?",
+    });
   const routings = complete ? await Routing.ofAll(stops, workers) : [];
   checkRouting(main.root, routings, findings);
 

@@ -7,8 +7,8 @@ import { type Stop, withInner } from "../../../pipeline/topology/stops.js";
 import type { Findings } from "./findings.js";
 import { flagOf, lineOf, type SeenBuffer, type SeenPlugin, type Survey, sectionOf } from "./survey.js";
 
-/** Sources that answer their sender, who then forgets the events. The others that can wait read them again. */
-const CANNOT_REREAD = ["forward", "secure_forward", "unix", "http", "tcp", "udp", "syslog", "exec"];
+/** Sources whose events exist nowhere else once they are taken. tail, systemd and Kafka read theirs again. */
+const CANNOT_REREAD = ["forward", "secure_forward", "unix", "http", "tcp", "udp", "syslog", "exec", "flume"];
 
 /** Parameters of outputs, each with the test of a value that loses events, and when it does. */
 const DISCARDING: Record<string, [loses: (element: Element, name: string) => boolean, effect: string]> = {
@@ -18,6 +18,7 @@ const DISCARDING: Record<string, [loses: (element: Element, name: string) => boo
   ],
   discard_kafka_delivery_failed_regex: [() => true, "events whose delivery fails with such an error are dropped"],
   required_acks: [(element, name) => attributeText(element, name) === "0", "nobody learns of what a broker loses"],
+  write_concern: [(element, name) => attributeText(element, name) === "0", "nobody learns of what MongoDB refuses"],
   emit_error_label_event: [(element, name) => flagOf(element, name) === false, "rejected events are dropped"],
   error_response_as_unrecoverable: [
     (element, name) => flagOf(element, name) === false,

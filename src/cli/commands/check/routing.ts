@@ -83,11 +83,25 @@ function checkLabels(root: Element, routings: readonly Routing[], findings: Find
     if (!used.has(name)) findings.add("unused-label", element.position, `nothing sends events to <label ${name}>.`);
 }
 
+function checkOwnLog({ labels, tables }: Routing, findings: Findings): void {
+  const match = labels.has(LOG_LABEL) ? undefined : tables.get(ROOT_LABEL)?.route("fluent.warn").match;
+  if (!match) return;
+  findings.add(
+    "deprecated",
+    match.stop.element.position,
+    "this <match> also gets the daemon's own log, as fluent.* events.",
+    {
+      fix: "Take those in a <label @FLUENT_LOG>.",
+    },
+  );
+}
+
 export function checkRouting(root: Element, routings: readonly Routing[], findings: Findings): void {
   checkLabels(root, routings, findings);
   for (const routing of routings) {
     for (const table of routing.tables.values()) checkOrder(table, findings);
     checkTags(routing, findings);
+    checkOwnLog(routing, findings);
     findLoops(routing, findings);
   }
 }

@@ -8,9 +8,10 @@ export type Trigger = (element: Element) => Position | undefined;
 /** A difference from Fluentd that an operator can notice. Those that only make a start fail show as errors. */
 export type Difference = readonly [when: Trigger, text: string];
 
-/** The differences under one heading of docs/compatibility.md, by `kind type`; several plugins are joined by commas. */
+/** The differences under one heading of the manual, by `kind type`; several plugins are joined by commas. */
 export interface Topic {
-  readonly anchor: string;
+  /** Within docs/. */
+  readonly page: string;
   readonly plugins: Readonly<Record<string, readonly Difference[]>>;
 }
 

@@ -8,9 +8,10 @@ import { type Difference, either, given, has, set, type Topic } from "./differen
 import { INPUTS } from "./inputs.js";
 import { OUTPUTS } from "./outputs.js";
 import { RECORDS } from "./records.js";
+import { STORES } from "./stores.js";
 
 const PROCESS: Topic = {
-  anchor: "the-process-and-its-command-line",
+  page: "compatibility.md#the-process-and-its-command-line",
   plugins: {
     "system *": [
       [
@@ -30,7 +31,7 @@ const PROCESS: Topic = {
   },
 };
 
-export const TOPICS: readonly Topic[] = [PROCESS, ...INPUTS, ...RECORDS, ...OUTPUTS];
+export const TOPICS: readonly Topic[] = [PROCESS, ...INPUTS, ...RECORDS, ...OUTPUTS, ...STORES];
 
 const AMOUNT = /interval|timeout|_wait|timekey|_ttl|_size|_limit/;
 
@@ -43,17 +44,17 @@ function misreadAmount(text: string): string | undefined {
 }
 
 export function findDifferences({ root, plugins, buffers }: Survey, findings: Findings): void {
-  const pageOf = (anchor: string): { fix: string } => ({ fix: `See docs/compatibility.md#${anchor}` });
-  const byPlugin = new Map<string, [anchor: string, differences: readonly Difference[]][]>();
-  for (const { anchor, plugins: own } of TOPICS) {
+  const see = (page: string): { fix: string } => ({ fix: `See docs/${page}` });
+  const byPlugin = new Map<string, [page: string, differences: readonly Difference[]][]>();
+  for (const { page, plugins: own } of TOPICS) {
     for (const [names, differences] of Object.entries(own))
-      for (const name of names.split(", ")) byPlugin.set(name, [...(byPlugin.get(name) ?? []), [anchor, differences]]);
+      for (const name of names.split(", ")) byPlugin.set(name, [...(byPlugin.get(name) ?? []), [page, differences]]);
   }
   const look = (name: string, element: Element): void => {
-    for (const [anchor, differences] of byPlugin.get(name) ?? []) {
+    for (const [page, differences] of byPlugin.get(name) ?? []) {
       for (const [when, text] of differences) {
         const position = when(element);
-        if (position) findings.add("difference", position, text, pageOf(anchor));
+        if (position) findings.add("difference", position, text, see(page));
       }
     }
   };
@@ -62,11 +63,11 @@ export function findDifferences({ root, plugins, buffers }: Survey, findings: Fi
   for (const { kind, type, element } of plugins) for (const name of [type, "*"]) look(`${kind} ${name}`, element);
   for (const [name, { value, position }] of attributesUnder(root)) {
     const misread = AMOUNT.test(name) && misreadAmount(value ?? "");
-    if (misread) findings.add("difference", position, misread, pageOf("configuration"));
+    if (misread) findings.add("difference", position, misread, see("compatibility.md#configuration"));
     if (name === "enable_ruby" && value !== "false") {
       const text =
         "Ruby is interpreted by fluentd-ts: what it does not support is an error here, and a few results differ.";
-      findings.add("difference", position, text, { fix: "See docs/ruby.md#differences-from-ruby" });
+      findings.add("difference", position, text, see("ruby.md#differences-from-ruby"));
     }
   }
 }

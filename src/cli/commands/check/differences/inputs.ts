@@ -2,7 +2,7 @@ import { absent, always, both, either, given, has, not, set, type Topic, within 
 
 export const INPUTS: readonly Topic[] = [
   {
-    anchor: "tail",
+    page: "compatibility.md#tail",
     plugins: {
       "input tail": [
         [
@@ -43,7 +43,7 @@ export const INPUTS: readonly Topic[] = [
     },
   },
   {
-    anchor: "forward-and-sockets",
+    page: "compatibility.md#forward-and-sockets",
     plugins: {
       "input forward": [
         [
@@ -102,7 +102,7 @@ export const INPUTS: readonly Topic[] = [
     },
   },
   {
-    anchor: "http-tcp-udp-syslog-and-commands",
+    page: "compatibility.md#http-tcp-udp-syslog-and-commands",
     plugins: {
       "input http": [
         [
@@ -165,7 +165,7 @@ export const INPUTS: readonly Topic[] = [
     },
   },
   {
-    anchor: "systemd-and-the-image",
+    page: "compatibility.md#systemd-and-the-image",
     plugins: {
       "input systemd": [
         [
@@ -182,7 +182,7 @@ export const INPUTS: readonly Topic[] = [
     },
   },
   {
-    anchor: "monitoring",
+    page: "compatibility.md#monitoring",
     plugins: {
       "input monitor_agent": [
         [absent("bind"), "unless bind is set, only loopback clients get the configuration and debug information."],

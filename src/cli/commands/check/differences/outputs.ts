@@ -6,7 +6,7 @@ const KAFKA = "output kafka, output kafka2, output kafka_buffered, output rdkafk
 
 export const OUTPUTS: readonly Topic[] = [
   {
-    anchor: "buffers-routing-and-the-core-outputs",
+    page: "compatibility.md#buffers-routing-and-the-core-outputs",
     plugins: {
       "buffer *": [
         [
@@ -35,7 +35,7 @@ export const OUTPUTS: readonly Topic[] = [
     },
   },
   {
-    anchor: "elasticsearch-and-opensearch",
+    page: "compatibility.md#elasticsearch-and-opensearch",
     plugins: {
       [SEARCH]: [
         [
@@ -76,7 +76,7 @@ export const OUTPUTS: readonly Topic[] = [
     },
   },
   {
-    anchor: "s3",
+    page: "compatibility.md#s3",
     plugins: {
       "output s3": [
         [
@@ -100,7 +100,7 @@ export const OUTPUTS: readonly Topic[] = [
     },
   },
   {
-    anchor: "loki",
+    page: "compatibility.md#loki",
     plugins: {
       "output loki": [
         [
@@ -115,7 +115,7 @@ export const OUTPUTS: readonly Topic[] = [
     },
   },
   {
-    anchor: "kafka",
+    page: "compatibility.md#kafka",
     plugins: {
       [KAFKA]: [
         [always, "a retry sends only the events that are missing, and one that Kafka refuses alone goes to @ERROR."],
@@ -132,7 +132,7 @@ export const OUTPUTS: readonly Topic[] = [
     },
   },
   {
-    anchor: "file_alternative",
+    page: "compatibility.md#file_alternative",
     plugins: {
       "output file_alternative": [
         [

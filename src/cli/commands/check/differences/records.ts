@@ -2,7 +2,7 @@ import { absent, always, both, either, given, not, set, type Topic } from "./dif
 
 export const RECORDS: readonly Topic[] = [
   {
-    anchor: "times",
+    page: "compatibility.md#times",
     plugins: {
       "parser *": [
         [given("time_format", /%[369]N/), "%3N, %6N and %9N work in a parser's time_format."],
@@ -33,7 +33,7 @@ export const RECORDS: readonly Topic[] = [
     },
   },
   {
-    anchor: "parsers-formatters-and-the-parser-filter",
+    page: "compatibility.md#parsers-formatters-and-the-parser-filter",
     plugins: {
       "parser *": [[given("timeout"), "timeout limits each regexp match, in place of regexp_timeout."]],
       "parser csv": [[always, "csv reads every row of a text, not only the first."]],
@@ -55,7 +55,7 @@ export const RECORDS: readonly Topic[] = [
     },
   },
   {
-    anchor: "other-filters-rewrite_tag_filter-and-detect_exceptions",
+    page: "compatibility.md#other-filters-rewrite_tag_filter-and-detect_exceptions",
     plugins: {
       "filter record_modifier, output record_modifier": [
         [given("char_encoding"), "char_encoding always leaves UTF-8 or binary."],
@@ -95,7 +95,7 @@ export const RECORDS: readonly Topic[] = [
     },
   },
   {
-    anchor: "kubernetes_metadata",
+    page: "compatibility.md#kubernetes_metadata",
     plugins: {
       "filter kubernetes_metadata": [
         [
