@@ -56,6 +56,18 @@ test("a configuration in the style of the plugin's README delivers through a fai
   expect(new Set(hdfs.requests.map(({ user }) => user))).toEqual(new Set(["hdfsuser"]));
 });
 
+test("two workers take turns at one file", async () => {
+  const hdfs = await startHdfs();
+  const daemon = await run(`<system>\nworkers 2\n</system>
+    <source>\n@type sample\ntag app\nrate 20\nsample {"n":"#{worker_id}"}\n</source>
+    <match app>\n@type webhdfs\nnamenode ${hdfs.first.address}\npath /a\n${BARE}\n${prompt()}\n</match>`);
+  const linesFrom = (worker) => (hdfs.texts()["/a"] ?? "").split(`${worker}\n`).length - 1;
+  await eventually(() => linesFrom(0) >= 10 && linesFrom(1) >= 10);
+  const writes = hdfs.steps().filter((step) => /CREATE|APPEND/.test(step));
+  expect(writes.join()).toMatch(/^first CREATE,data CREATE(,first APPEND,data APPEND)+(,first APPEND)?$/);
+  expect(daemon.output).not.toContain("failed to flush");
+});
+
 test("the configuration in the manual runs", async () => {
   const hdfs = await startHdfs();
   const rig = await start(documented(0, hdfs).replace("/var/lib/fluentd-ts", "DIR").replace("60s", "0.1s"));

@@ -141,6 +141,18 @@ test("without a keytab, the ticket from kinit is used and renewed", async () => 
   expect(await complaint("")).toContain("has expired; run kinit");
 });
 
+test.each([
+  ["KRB5CCNAME", "DIR:HERE/caches"],
+  ["KRB5_CLIENT_KTNAME", "FILE:HERE/user.keytab"],
+])("credentials are found by %s=%s", async (variable, value) => {
+  const { realms, hdfs, output, writer } = await secured();
+  fs.mkdirSync(`${realms.dir}/caches`);
+  realms.run("env", [`KRB5CCNAME=DIR:${realms.dir}/caches`, "kinit", "-k", "-t", "user.keytab", "fluent"]);
+  vi.stubEnv(variable, value.replace("HERE", realms.dir));
+  await (await output("")).deliver([1]);
+  expect([hdfs.text("/a"), writer()]).toEqual(["1\n", "fluent@A.TEST"]);
+});
+
 test("a delegation token is fetched with the ticket", async () => {
   const { hdfs, keytab, output, writer } = await secured();
   const rig = await output(`${keytab}\nusername fluent\nrenew_kerberos_delegation_token true`);
