@@ -191,7 +191,7 @@ flush_thread_count 2
 flush_thread_interval 0.1
 flush_thread_burst_interval 0.01
 chunk_limit_size 2m
-total_limit_size 16m
+total_limit_size 12m
 overflow_action block
 </buffer>
 </match>
