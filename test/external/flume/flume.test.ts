@@ -2,9 +2,9 @@
 import { execFileSync } from "node:child_process";
 import { fileURLToPath } from "node:url";
 import { expect, onTestFinished, test } from "vitest";
-import { startOutput } from "../../stores/rig.js";
 import { start } from "../../support/agent.js";
 import { capture, eventually, freePort, run } from "../../support/daemon.js";
+import { startOutput } from "../../support/output.js";
 
 const PEER = fileURLToPath(new URL("peer.py", import.meta.url));
 const parsed = (text) =>

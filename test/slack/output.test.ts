@@ -3,8 +3,8 @@ import { describe, expect, test } from "vitest";
 import { defuse } from "../../plugins/output/slack/defuse.ts";
 import { compileFormat } from "../../plugins/output/slack/format.ts";
 import { eventually } from "../support/daemon.js";
-import { startConfig, startOutput } from "./rig.js";
-import { slackStandIn } from "./slack-stand-in.js";
+import { startConfig, startOutput } from "../support/output.js";
+import { slackStandIn } from "./stand-in.js";
 
 const start = (params, options?) => startOutput(`@type slack\n${params}`, options);
 const said = (...texts) => texts.map((message) => ({ message }));

@@ -6,9 +6,9 @@ import { describe, expect, test } from "vitest";
 import { WholeFloat } from "../../src/event/value.ts";
 import { issue, makeCertificates, save } from "../support/certificates.js";
 import { eventually, freePort, run, scratch } from "../support/daemon.js";
-import { mongoStandIn } from "./mongo-stand-in.js";
-import { keysOf } from "./mongo-wire.js";
-import { QUICK, startConfig, startOutput } from "./rig.js";
+import { QUICK, startConfig, startOutput } from "../support/output.js";
+import { mongoStandIn } from "./stand-in.js";
+import { keysOf } from "./wire.js";
 
 const time = new Date(1_700_000_000_000);
 const _id = expect.any(BSON.ObjectId);

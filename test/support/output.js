@@ -1,8 +1,8 @@
 // Runs one output in this process.
 import { onTestFinished, vi } from "vitest";
-import { scratch } from "../support/daemon.js";
-import { Rig } from "../support/graph.js";
-import { NO_PROXIES } from "../support/http.js";
+import { scratch } from "./daemon.js";
+import { Rig } from "./graph.js";
+import { NO_PROXIES } from "./http.js";
 
 for (const name of Object.keys(NO_PROXIES)) vi.stubEnv(name, "");
 

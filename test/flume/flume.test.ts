@@ -5,7 +5,7 @@ import net from "node:net";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { eventually, freePort, listen } from "../support/daemon.js";
 import { probe } from "../support/graph.js";
-import { startConfig, startOutput } from "./rig.js";
+import { startConfig, startOutput } from "../support/output.js";
 
 const bytes = (...parts) => Buffer.concat(parts.map((part) => Buffer.from(part)));
 const int = (value, size = 4) => Buffer.from(value.toString(16).padStart(2 * size, "0"), "hex");

@@ -1,8 +1,8 @@
 import fs from "node:fs";
 import { expect, test } from "vitest";
 import { eventually, freePort, launch } from "../support/daemon.js";
-import { QUICK, startConfig, startOutput } from "./rig.js";
-import { tdStandIn } from "./td-stand-in.js";
+import { QUICK, startConfig, startOutput } from "../support/output.js";
+import { tdStandIn } from "./stand-in.js";
 
 const KEY = "1/0123456789abcdef";
 const time = 1_700_000_000;

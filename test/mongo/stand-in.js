@@ -4,7 +4,7 @@ import tls from "node:tls";
 import { BSON } from "mongodb";
 import { onTestFinished } from "vitest";
 import { listen } from "../support/agent.js";
-import { keysOf, scram, serveCommands } from "./mongo-wire.js";
+import { keysOf, scram, serveCommands } from "./wire.js";
 
 const LARGEST = 16 << 20;
 const failure = (code, errmsg) => ({ ok: 0, code, errmsg });
