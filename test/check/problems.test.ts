@@ -76,6 +76,12 @@ test("whatever line is lost or doubled, check ends with findings that have a pla
   );
 });
 
+test("an admin endpoint that a start would refuse is an error", async () => {
+  expect(await problems(`<system>\nadmin_endpoint 0.0.0.0:24480\n</system>\n${match("a")}`)).toEqual([
+    "refused: admin_endpoint 0.0.0.0:24480",
+  ]);
+});
+
 test("settings that lose data are reported", async () => {
   const buffer = "<buffer>\noverflow_action drop_oldest_chunk\ndisable_chunk_backup true\n</buffer>";
   const config = `<system>\nfsync false\n</system>\n${source("@type tail\npath /x\ntag a\nformat none")}${source("@type systemd\ntag a")}`;

@@ -24,7 +24,10 @@ interface Notation {
 
 /** Mermaid reads captions as HTML and Markdown, in which only an underscore within a word is plain. */
 const mermaidText = (text: string): string =>
-  text.replace(/[^\p{L}\p{N} .,@/(){}_-]|(?<![a-z\d])_|_(?![a-z\d])/giu, (character) => `#${character.codePointAt(0)};`);
+  text.replace(
+    /[^\p{L}\p{N} .,@/(){}_-]|(?<![a-z\d])_|_(?![a-z\d])/giu,
+    (character) => `#${character.codePointAt(0)};`,
+  );
 const MERMAID_SHAPES = { input: ["([", "])"], filter: ["{{", "}}"], output: ["[", "]"], label: [">", "]"] };
 const MERMAID_ARROWS = { route: "-->", store: "-->", secondary: "-. on failure .->", emit: "-.->" };
 

@@ -4,11 +4,12 @@ import { faultsWith } from "../../../config/faults.js";
 import { includeFolder, loadConfig } from "../../../config/load.js";
 import type { Recovery } from "../../../config/loading.js";
 import { readSystem, type SystemSettings } from "../../../config/system.js";
+import { adminSettings } from "../../../daemon/admin-switch.js";
 import { attributesUnder, secretPositions } from "../../../daemon/configuration.js";
 import type { DaemonOptions } from "../../../daemon/options.js";
 import { openPluginFolders, reportRubyPlugins } from "../../../daemon/plugin-folders.js";
 import { setLimits } from "../../../daemon/process-settings.js";
-import { ConfigError } from "../../../log/errors.js";
+import { ConfigError, messageOf } from "../../../log/errors.js";
 import { LOG_LEVELS, type Logger } from "../../../log/logger.js";
 import type { Review } from "../../../pipeline/context.js";
 import { buildGraph } from "../../../pipeline/graph.js";
@@ -22,7 +23,7 @@ import { checkFolders } from "./folders.js";
 import { findLosses } from "./losses.js";
 import { checkRouting } from "./routing.js";
 import { SourceLines } from "./source-lines.js";
-import { type Survey, spareLookUps } from "./survey.js";
+import { lineOf, type Survey, sectionOf, spareLookUps } from "./survey.js";
 
 export interface Examination {
   readonly findings: readonly Finding[];
@@ -109,6 +110,9 @@ export async function examine(options: DaemonOptions, external: boolean): Promis
   const routings = complete ? await Routing.ofAll(stops, workers) : [];
   checkRouting(main.root, routings, findings);
 
+  await adminSettings(options, main.system).catch((error) =>
+    findings.add("refused", lineOf(sectionOf(main.root, "system"), "admin_endpoint"), messageOf(error)),
+  );
   const pluginFolders = openPluginFolders(options.pluginFolders);
   const onRuby: Logger["warn"] = (message, { folder, files } = {}) =>
     findings.add("difference", main.root.position, `${message}: ${files} in ${folder}.`, {
