@@ -1,7 +1,7 @@
 // An error may quote anything that was sent to a destination, so the configuration's secrets are looked for in it.
 import type { Element } from "../config/element.js";
-import { MASK, maskedValue } from "../config/secrets.js";
-import { errorText, escapeControls, shorten } from "../log/render.js";
+import { maskedValue } from "../config/secrets.js";
+import { errorText, escapeControls, MASK, shorten } from "../log/render.js";
 
 const LONGEST_TEXT = 600;
 /** Past this, a text is cut before it is searched. It leaves room for a secret that lies across the final cut. */

@@ -42,8 +42,7 @@ function withUnit(units: [RegExp, number][], text: string): number | undefined {
 export const readInteger = (text: string, reading: Reading): number =>
   leadingNumber(LEADING_INTEGER, text, reading, "an integer");
 
-export const readFloat = (text: string, reading: Reading): number =>
-  leadingNumber(LEADING_FLOAT, text, reading, "a number");
+const readFloat = (text: string, reading: Reading): number => leadingNumber(LEADING_FLOAT, text, reading, "a number");
 
 export const readSize = (text: string, reading: Reading): number =>
   Math.floor(withUnit(SIZE_UNITS, text) ?? leadingNumber(LEADING_INTEGER, text, reading, "a size such as 512k or 8m"));
@@ -58,7 +57,7 @@ export function readBoolean(text: string): boolean | undefined {
 }
 
 /** A JSON array, or the shorthand `a,b`. */
-export function readArray(text: string): Json[] {
+function readArray(text: string): Json[] {
   if (text.startsWith("[")) return JSON.parse(text);
   const items = text.trim().split(/\s*,\s*/);
   while (items.at(-1) === "") items.pop();
@@ -66,7 +65,7 @@ export function readArray(text: string): Json[] {
 }
 
 /** A JSON object, or the shorthand `k:v,k:v`. */
-export function readHash(text: string): Record<string, Json> {
+function readHash(text: string): Record<string, Json> {
   if (text.startsWith("{")) return JSON.parse(text);
   if (text.startsWith("[")) throw new Error("expected a hash, not an array");
   const pairs = readArray(text).map((item) => /^([^:]*)(?::(.*))?$/s.exec(String(item)) ?? []);

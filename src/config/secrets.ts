@@ -1,7 +1,6 @@
 // What must not be shown of a configuration, whether or not a declaration marks it.
+import { MASK } from "../log/render.js";
 import type { Attribute } from "./element.js";
-
-export const MASK = "xxxxxx";
 
 const SECRET_WORD =
   /pass(word|wd|phrase)|secret|credential|authorization|cookie|(token|(^|[_.-])(pass|pwd|auth|sig|signature|dsn))$|(api|access|shared|private|sec|license|account|app|auth|ingestion)[_.-]?key|connection_string|webhook/i;

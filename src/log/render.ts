@@ -1,7 +1,7 @@
 // Turns messages and fields into text that is safe to show: bounded, on one line, without URL secrets.
 import type { LogFields } from "./logger.js";
 
-const MASK = "xxxxxx";
+export const MASK = "xxxxxx";
 const URL_CREDENTIALS = /(:\/\/(?:[^\s/:@]*:)?)[^\s/"]+@/g;
 const URL_SECRET_PARAMETER =
   /([?&][\w.-]{0,40}(?:token|key|secret|password|passwd|signature|sig|credential)=)[^\s&"]+/gi;

@@ -8,11 +8,13 @@ import { readParams, reportUnknown, scopeOf } from "../config/read-params.js";
 import { ConfigError, codeOf, describePosition, messageOf } from "../log/errors.js";
 import type { Context, OutputContext, PluginKind } from "../plugin/context.js";
 import type { Definition, Filter, Lifecycle, Output, OutputDefinition } from "../plugin/define.js";
+import { OUTPUT_COUNTERS } from "../plugin/monitoring/counters.js";
 import type { Store } from "../plugin/nested.js";
 import { type BufferConfig, bufferOf, chunkingOf, isBuffered } from "./buffer-config.js";
 import { commonParams, nestedParams, outputParams } from "./common-params.js";
-import { type GraphState, type Nesting, PluginContext, type Seat } from "./context.js";
+import { type Nesting, PluginContext, type Seat } from "./context.js";
 import { Deadline } from "./deadline.js";
+import type { GraphState } from "./environment.js";
 import { withFlow } from "./flow.js";
 import { BufferedOutput, DirectOutput } from "./outputs.js";
 import { type Registry, typeOf } from "./registry.js";
@@ -21,18 +23,6 @@ import { RunningPlugin } from "./running-plugin.js";
 
 /** Parameters of `<store>` that belong to the output around it. */
 const STORE_PARAMS = ["weight"];
-const OUTPUT_COUNTERS = [
-  "emit_records",
-  "emit_size",
-  "retry_count",
-  "emit_count",
-  "write_count",
-  "write_secondary_count",
-  "rollback_count",
-  "slow_flush_count",
-  "flush_time_count",
-  "drop_oldest_chunk_count",
-];
 
 interface Prepared {
   readonly definition: Definition;

@@ -1,8 +1,8 @@
 import type { ChunkBuffer } from "../buffer/buffer.js";
 import type { Emitter, PluginStatus } from "../plugin/context.js";
 import type { PluginBuilder } from "./builder.js";
-import type { GraphState } from "./context.js";
 import { Deadline, within } from "./deadline.js";
+import type { GraphState } from "./environment.js";
 import type { BufferedOutput } from "./outputs.js";
 import type { FilterStep } from "./router.js";
 import { located, type RunningPlugin } from "./running-plugin.js";

@@ -3,7 +3,7 @@ import { Landing } from "./compile/compiler.js";
 import { RException } from "./runtime/errors.js";
 
 /** A Ruby exception that nothing rescued. */
-export class RubyError extends KnownError {
+class RubyError extends KnownError {
   readonly code = "FLUENTD_RUBY";
 }
 

@@ -7,7 +7,7 @@ import { BatchBuilder } from "../event/builder.js";
 import { encodeText } from "../event/codec/utf8.js";
 import { Writer } from "../event/codec/writer.js";
 import { ParseError } from "../log/errors.js";
-import { ROOT_LABEL } from "../pipeline/context.js";
+import { ROOT_LABEL } from "../pipeline/labels.js";
 import { type Definition, defineInput, type Formatter, type Output, type Parser } from "../plugin/define.js";
 import { pluginSection } from "../plugin/nested.js";
 import type { PlainRecord } from "../plugin/records/index.js";

@@ -10,7 +10,7 @@ import { buildGraph } from "../../src/pipeline/graph.js";
 import { Resources } from "../../src/pipeline/resources.js";
 import { link } from "./link.js";
 
-export const sink = (id, pattern = "**") => `<match ${pattern}>\n@type sink\n@id ${id}\n</match>\n`;
+const sink = (id, pattern = "**") => `<match ${pattern}>\n@type sink\n@id ${id}\n</match>\n`;
 export const label = (name, id) => `<label ${name}>\n${sink(id)}</label>\n`;
 export const filter = (type, body) => `<filter **>\n@type ${type}\n${body}\n</filter>\n`;
 

@@ -13,7 +13,7 @@ export const CAPTURE = `<match app.**>\n${capture()}\n</match>\n`;
 export const server = (port, more = "", host = "127.0.0.1") =>
   `<server>\nhost ${host}\nport ${port}\n${more}\n</server>\n`;
 
-export const QUICK_BUFFER = "flush_mode immediate\nretry_type periodic\nretry_wait 0.05\nretry_randomize false";
+const QUICK_BUFFER = "flush_mode immediate\nretry_type periodic\nretry_wait 0.05\nretry_randomize false";
 
 export const forwardTo = (body, { buffer = "", pattern = "app.**", type = "forward" } = {}) =>
   `<match ${pattern}>\n@type ${type}\n${body}\n<buffer tag>\n${QUICK_BUFFER}\n${buffer}\n</buffer>\n</match>\n`;

@@ -6,7 +6,7 @@ import { eventually, scratch } from "../support/daemon.js";
 import { probe, Rig } from "../support/graph.js";
 import { KubernetesApi, serving } from "../support/kubernetes-api.js";
 
-export const CREATED = "2020-01-01T00:00:00Z";
+const CREATED = "2020-01-01T00:00:00Z";
 export const ca = await issue("ca", "Cluster CA");
 const serverPair = await issue("server", "127.0.0.1", ca);
 

@@ -23,9 +23,9 @@ export function seeded(seed) {
 const pick = (random, items) => items[random(items.length)];
 const several = (count, make) => Array.from({ length: count }, make);
 
-export const makeText = (random) => several(random(12), () => pick(random, LETTERS)).join("");
+const makeText = (random) => several(random(12), () => pick(random, LETTERS)).join("");
 
-export function makePattern(random) {
+function makePattern(random) {
   const named = random(3) === 0;
   const closed = [];
   let opened = 0;
@@ -59,7 +59,7 @@ export function makePattern(random) {
 }
 
 /** Inserts, removes or replaces a few pieces, which mostly breaks the syntax. */
-export function mutate(random, pattern) {
+function mutate(random, pattern) {
   const pieces = [...pattern];
   for (let left = 1 + random(3); left > 0; left--) {
     pieces.splice(random(pieces.length + 1), random(2), random(4) ? pick(random, DAMAGE) : "");

@@ -13,7 +13,7 @@ Object.assign(process.env, NO_PROXIES, {
 });
 
 export const KEYS = `aws_key_id TESTKEY\naws_sec_key ${SECRET}`;
-export const BUFFER = "flush_mode immediate\nretry_type periodic\nretry_wait 0.02\ntimekey_use_utc true";
+const BUFFER = "flush_mode immediate\nretry_type periodic\nretry_wait 0.02\ntimekey_use_utc true";
 /** Objects hold the field `n` of each record, a line each. */
 export const PLAIN = "store_as text\n<format>\n@type single_value\nmessage_key n\n</format>";
 

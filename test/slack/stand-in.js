@@ -1,7 +1,7 @@
 // Stands in for Slack's incoming webhooks, Slackbot URL, chat.postMessage and conversations.create.
 import { httpServer } from "../support/http.js";
 
-export const TOKEN = "xoxb-not-a-real-token";
+const TOKEN = "xoxb-not-a-real-token";
 const HOOK = "/services/T000/B000/secretsecretsecret";
 const LONGEST_TEXT = 40_000;
 const LEEWAY_MS = 10;

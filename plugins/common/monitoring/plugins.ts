@@ -38,19 +38,7 @@ export const retryOf = ({ details }: PluginSnapshot): RetryState | undefined => 
 export const timekeysOf = ({ details }: PluginSnapshot): number[] | undefined =>
   details.buffer_timekeys as number[] | undefined;
 
-/** The statistics of Fluentd's outputs and buffers, in its order. */
-export const OUTPUT_COUNTERS = [
-  "emit_records",
-  "emit_size",
-  "retry_count",
-  "emit_count",
-  "write_count",
-  "write_secondary_count",
-  "rollback_count",
-  "slow_flush_count",
-  "flush_time_count",
-  "drop_oldest_chunk_count",
-];
+/** The statistics of Fluentd's buffers, in its order. */
 export const BUFFER_GAUGES = [
   "buffer_stage_length",
   "buffer_stage_byte_size",

@@ -1,6 +1,7 @@
 // What every Prometheus endpoint shows, beyond the metrics of fluent-plugin-prometheus.
+import { OUTPUT_COUNTERS } from "fluentd-ts/plugin/monitoring";
 import type { PluginSnapshot } from "fluentd-ts/plugin/workers";
-import { BUFFER_GAUGES, OUTPUT_COUNTERS, TAIL_COUNTERS } from "../monitoring/plugins.js";
+import { BUFFER_GAUGES, TAIL_COUNTERS } from "../monitoring/plugins.js";
 import { type Family, type Labels, sample, WORKER_LABEL } from "./exposition.js";
 
 export const OWN_PREFIX = "fluentd_ts_";

@@ -1,5 +1,6 @@
 import { type Chunk, type FieldPath, readText } from "fluentd-ts/plugin";
-import { type Cluster, jsonOf } from "./cluster.js";
+import { jsonOf } from "../http/json.js";
+import type { Cluster } from "./cluster.js";
 import { isTruthy } from "./editor.js";
 
 interface Found {

@@ -119,12 +119,3 @@ export function failureOf(what: string, response: HttpResponse): Error {
   error.message = `${what} was answered with ${error.message}`;
   return error;
 }
-
-/** The JSON of a response, or undefined. The caller checks its shape. */
-export function jsonOf<T>({ body }: HttpResponse): T | undefined {
-  try {
-    return JSON.parse(body.toString()) ?? undefined;
-  } catch {
-    return undefined;
-  }
-}

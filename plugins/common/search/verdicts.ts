@@ -1,7 +1,7 @@
 // What the answer to a bulk request means for each of its items.
 import { KnownError } from "fluentd-ts/plugin";
 import type { HttpResponse } from "fluentd-ts/plugin/http-client";
-import { jsonOf } from "./cluster.js";
+import { jsonOf } from "../http/json.js";
 import type { Settings } from "./params.js";
 
 interface Cause {

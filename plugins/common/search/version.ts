@@ -1,7 +1,8 @@
 // Which bulk syntax a cluster takes, told as the Elasticsearch major version that has it.
 import type { OutputContext } from "fluentd-ts/plugin";
+import { jsonOf } from "../http/json.js";
 import { Chores } from "./chores.js";
-import { type Cluster, failureOf, jsonOf } from "./cluster.js";
+import { type Cluster, failureOf } from "./cluster.js";
 import type { Settings } from "./params.js";
 
 /** Requests without `_type`, which every version from 7 on takes. */

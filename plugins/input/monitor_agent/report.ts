@@ -1,11 +1,10 @@
 // One plugin's entry, with Fluentd's fields in Fluentd's order.
 import type { Json } from "fluentd-ts/plugin";
-import { shownParams } from "fluentd-ts/plugin/monitoring";
+import { OUTPUT_COUNTERS, shownParams } from "fluentd-ts/plugin/monitoring";
 import { compileStrftime, resolveZone } from "fluentd-ts/plugin/time";
 import {
   BUFFER_GAUGES,
   delivers,
-  OUTPUT_COUNTERS,
   type PluginView,
   retryOf,
   TAIL_COUNTERS,

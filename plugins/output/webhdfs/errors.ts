@@ -1,18 +1,10 @@
 import type { HttpResponse } from "fluentd-ts/plugin/http-client";
+import { jsonOf } from "../../common/http/json.js";
 
 const LONGEST_MESSAGE = 1000;
 /** HDFS raises these before it takes any data. */
 const UNTOUCHED = ["AlreadyBeingCreated", "RecoveryInProgress", "FileAlreadyExists", "AccessControl"];
 const BAD_NAME = ["InvalidPath", "PathComponentTooLong", "ParentNotDirectory"];
-
-/** The body of a response as JSON, or an empty object. */
-export function jsonOf<Shape>({ body }: HttpResponse): Partial<Shape> {
-  try {
-    return JSON.parse(body.toString()) ?? {};
-  } catch {
-    return {};
-  }
-}
 
 /** A server's refusal. */
 export class HdfsError extends Error {
@@ -21,7 +13,7 @@ export class HdfsError extends Error {
   readonly exception: string;
 
   constructor(operation: string, url: URL, response: HttpResponse) {
-    const remote = jsonOf<{ RemoteException: Record<string, unknown> }>(response).RemoteException;
+    const remote = jsonOf<{ RemoteException: Record<string, unknown> }>(response)?.RemoteException;
     // The message may go on with a Java stack trace.
     const [message] = String(remote?.message).split("\n");
     let reason = remote ? `${response.status} ${remote.exception}: ${message}` : response.describe();

@@ -1,9 +1,10 @@
 // The operations of WebHDFS on one NameNode or HttpFS gateway.
 import { encodeText } from "fluentd-ts/plugin";
 import type { HttpClient, HttpResponse } from "fluentd-ts/plugin/http-client";
+import { jsonOf } from "../../common/http/json.js";
 import type { Bytes } from "./content.js";
 import type { DelegationToken } from "./delegation.js";
-import { HdfsError, jsonOf } from "./errors.js";
+import { HdfsError } from "./errors.js";
 import type { Kerberos } from "./kerberos/index.js";
 
 type Query = Readonly<Record<string, string | undefined>>;
@@ -63,7 +64,7 @@ export class NameNode {
   async lengthOf(path: string, signal: AbortSignal): Promise<number | undefined> {
     try {
       const response = await this.call({ method: "GET", url: this.urlOf(path, { op: "GETFILESTATUS" }), signal });
-      return Number(jsonOf<{ FileStatus: { length: number } }>(response).FileStatus?.length);
+      return Number(jsonOf<{ FileStatus?: { length: number } }>(response)?.FileStatus?.length);
     } catch (error) {
       if (error instanceof HdfsError && error.status === 404) return undefined;
       throw error;
@@ -94,7 +95,7 @@ export class NameNode {
 
   async newToken(signal: AbortSignal): Promise<string> {
     const url = this.urlOf("/", { renewer: this.access.username, op: "GETDELEGATIONTOKEN" });
-    const { Token } = jsonOf<{ Token: { urlString: string } }>(await this.call({ method: "GET", url, signal }));
+    const { Token } = jsonOf<{ Token?: { urlString: string } }>(await this.call({ method: "GET", url, signal })) ?? {};
     if (typeof Token?.urlString !== "string") throw new Error(`${this.name} gave no delegation token; is security on?`);
     return Token.urlString;
   }

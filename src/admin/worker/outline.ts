@@ -1,7 +1,8 @@
 // A built graph under the names that an operator sees and types.
 import { describePosition } from "../../log/errors.js";
-import { type PluginContext, ROOT_LABEL } from "../../pipeline/context.js";
+import type { PluginContext } from "../../pipeline/context.js";
 import type { Graph } from "../../pipeline/graph.js";
+import { ROOT_LABEL } from "../../pipeline/labels.js";
 import { nodeIdOf, type TopologyNode } from "../../pipeline/topology/index.js";
 import type { Link, Part } from "../shared/status.js";
 

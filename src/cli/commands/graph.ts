@@ -1,5 +1,5 @@
 import { readConfiguration } from "../../daemon/configuration.js";
-import { ROOT_LABEL } from "../../pipeline/context.js";
+import { ROOT_LABEL } from "../../pipeline/labels.js";
 import { type Topology, type TopologyEdge, type TopologyNode, topologyOf } from "../../pipeline/topology/index.js";
 import { defineCommand, JSON_FLAG } from "./command.js";
 import { CONFIG_FLAGS, daemonOptionsOf } from "./config-flags.js";

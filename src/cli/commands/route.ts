@@ -1,7 +1,7 @@
 import { didYouMean } from "../../config/suggest.js";
 import { readConfiguration } from "../../daemon/configuration.js";
 import { describePosition } from "../../log/errors.js";
-import { LOG_LABEL, ROOT_LABEL } from "../../pipeline/context.js";
+import { LOG_LABEL, ROOT_LABEL } from "../../pipeline/labels.js";
 import { DEEPEST_ROUTE } from "../../pipeline/router.js";
 import { type Emission, emissionsOf } from "../../pipeline/topology/emissions.js";
 import { Routing } from "../../pipeline/topology/routing.js";

@@ -1,5 +1,5 @@
 // Follows the tags of all sources through the filters, outputs and labels that they reach.
-import { ERROR_LABEL, LOG_LABEL } from "../context.js";
+import { ERROR_LABEL, LOG_LABEL } from "../labels.js";
 import { type Emission, emissionsOf } from "./emissions.js";
 import type { Routing } from "./routing.js";
 import { ANY, PART } from "./shapes.js";

@@ -1,5 +1,5 @@
 // How one worker routes events, worked out from the configuration alone.
-import { ROOT_LABEL } from "../context.js";
+import { ROOT_LABEL } from "../labels.js";
 import { commonShapes, type Route, type Rule, RuleTable, ruleOf } from "./rules.js";
 import { isExact, spreadOut } from "./shapes.js";
 import type { Stop } from "./stops.js";

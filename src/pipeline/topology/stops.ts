@@ -1,7 +1,7 @@
 // The plugins and labels of a configuration, as they are written. No plugin is loaded for this.
 import { attributeText, type Element } from "../../config/element.js";
 import type { Position } from "../../log/errors.js";
-import { ROOT_LABEL } from "../context.js";
+import { ROOT_LABEL } from "../labels.js";
 import { typeOf } from "../registry.js";
 import type { Directive } from "../workers.js";
 

@@ -1,5 +1,6 @@
-import { MASK, maskUrls } from "../../config/secrets.js";
+import { maskUrls } from "../../config/secrets.js";
 import { RetryLaterError } from "../../log/errors.js";
+import { MASK } from "../../log/render.js";
 
 interface ResponseHead {
   readonly status: number;

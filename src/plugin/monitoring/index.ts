@@ -4,6 +4,8 @@ import { maskedValue } from "../../config/secrets.js";
 
 export { FLUENTD_VERSION } from "../../config/fluentd-version.js";
 export { compileTagPattern } from "../../config/tag-pattern.js";
+/** @internal */
+export { OUTPUT_COUNTERS } from "./counters.js";
 
 /** The parameters that a section sets, with their secrets masked. */
 export const shownParams = ({ attributes }: Element): Record<string, string | null> =>

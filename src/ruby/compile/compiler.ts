@@ -52,7 +52,7 @@ export class Landing {
 
 export type Landings = Partial<Record<"break" | "next" | "return" | "retry", Landing>>;
 
-export const NIL: Code = () => null;
+const NIL: Code = () => null;
 
 export class Compiler {
   /** The given variables that the code mentions. */

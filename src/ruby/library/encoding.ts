@@ -145,7 +145,7 @@ function scrub(self: RString, [replacement]: Val[], block: RProc | undefined): s
   );
 }
 
-export function become(self: RString, { text, encoding }: RString): RString {
+function become(self: RString, { text, encoding }: RString): RString {
   self.text = text;
   self.encoding = encoding;
   return self;

@@ -146,7 +146,7 @@ function groupBy(self: Val, keyOf: (item: Val) => Val): RHash {
   return groups;
 }
 
-export const enumeratorOf = (items: Val[]): REnumerator => new REnumerator((block) => send(items, "each", [], block));
+const enumeratorOf = (items: Val[]): REnumerator => new REnumerator((block) => send(items, "each", [], block));
 
 function runs(self: Val, breaksBetween: (before: Val, item: Val) => boolean): Val[][] {
   const groups: Val[][] = [];

@@ -61,7 +61,7 @@ function numberIn(value: Val): Num | undefined {
     : undefined;
 }
 
-export const operand = (self: Val, other: Val): Num =>
+const operand = (self: Val, other: Val): Num =>
   numberIn(given(other)) ?? raise(WrongType, `${kindOf(other)} can't be coerced into ${classOf(self).name}`);
 
 const binary =

@@ -19,7 +19,7 @@ export abstract class RObject {
 export const methodNames = new Set<string>();
 export const topConstants = new Map<string, Val>();
 
-export function addMethods<T>(target: Map<string, Method>, table: Table<T>): void {
+function addMethods<T>(target: Map<string, Method>, table: Table<T>): void {
   for (const [names, method] of Object.entries(table)) {
     for (const name of names.split(" ")) {
       target.set(name, method as Method);

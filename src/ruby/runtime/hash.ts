@@ -10,7 +10,7 @@ import { classOf, HashClass, type Int, ObjectClass, RClass, RObject, type Val } 
 import { shortText } from "./short-text.js";
 import { RData, REventTime, RFloat, type RProc, RString, RSymbol, str } from "./values.js";
 
-export const ExtensionClass = new RClass("ExtensionValue", ObjectClass);
+const ExtensionClass = new RClass("ExtensionValue", ObjectClass);
 
 /** No string holds a lone high surrogate, so these keys cannot collide with one. */
 const NOT_A_STRING = "\ud800";

@@ -19,7 +19,7 @@ export function writeInt64(out: Writer, value: number | bigint): void {
   out.length += 8;
 }
 
-export function writeString(out: Writer, text: string): void {
+function writeString(out: Writer, text: string): void {
   writeInt16(out, Buffer.byteLength(text));
   out.text(text);
 }

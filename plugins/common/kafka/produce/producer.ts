@@ -34,7 +34,7 @@ const ABOUT_CONTENT = new Set(["MESSAGE_TOO_LARGE", "RECORD_LIST_TOO_LARGE", "IN
 const ABOUT_IDENTITY = new Set(["OUT_OF_ORDER_SEQUENCE_NUMBER", "UNKNOWN_PRODUCER_ID", "INVALID_PRODUCER_EPOCH"]);
 const DUPLICATE_SEQUENCE_NUMBER = 46;
 
-export const isTransient = (error: unknown): boolean =>
+const isTransient = (error: unknown): boolean =>
   error instanceof KafkaError && (error.transient || ABOUT_IDENTITY.has(error.type));
 
 function halves(parcel: Parcel): Parcel[] {

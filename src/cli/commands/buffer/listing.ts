@@ -3,7 +3,8 @@ import type { ChunkKey } from "../../../buffer/chunk.js";
 import { toJson } from "../../../event/codec/pack-to-json.js";
 import { codeOf } from "../../../log/errors.js";
 import type { Terminal } from "../terminal.js";
-import { counted, timeText } from "../trial/events.js";
+import { timeText } from "../trial/events.js";
+import { counted } from "../wording.js";
 import { findFiles, type StoredFile } from "./find.js";
 
 export const OPERANDS = "PATH...";

@@ -3,12 +3,12 @@ import type { Encodable } from "../../../event/value.js";
 import { messageOf } from "../../../log/errors.js";
 import { defineCommand, JSON_FLAG } from "../command.js";
 import { printable, type Terminal } from "../terminal.js";
-import { counted } from "../trial/events.js";
+import { counted, sizeText } from "../wording.js";
 import type { Content } from "./content.js";
 import type { StoredFile } from "./find.js";
 import { following, inspectContent } from "./inspect.js";
 import { ABOUT_PATHS, filesIn, keyText, OPERANDS, secondsText } from "./listing.js";
-import { Progress, sizeText } from "./progress.js";
+import { Progress } from "./progress.js";
 
 type Row = Content & { readonly events: number | undefined };
 

@@ -1,16 +1,12 @@
 // A progress bar on standard error. It appears only on a terminal, and only once the work has proved long.
 import fs from "node:fs/promises";
+import { sizeText } from "../wording.js";
 import type { StoredFile } from "./find.js";
 
 const DELAY_MS = 500;
 const FRAME_MS = 100;
 const BAR_WIDTH = 24;
 const ERASE_LINE = "\r\x1b[K";
-
-export function sizeText(bytes: number): string {
-  const power = Math.min(4, Math.floor(Math.log2(Math.max(bytes, 1)) / 10));
-  return power === 0 ? `${bytes} B` : `${(bytes / 1024 ** power).toFixed(1)} ${"KMGT"[power - 1]}iB`;
-}
 
 export class Progress {
   private readonly began = performance.now();

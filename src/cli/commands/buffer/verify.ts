@@ -1,6 +1,6 @@
 import { defineCommand, JSON_FLAG } from "../command.js";
 import { printable } from "../terminal.js";
-import { counted } from "../trial/events.js";
+import { counted } from "../wording.js";
 import { inspect, type Problem } from "./inspect.js";
 import { ABOUT_PATHS, filesIn, OPERANDS } from "./listing.js";
 import { Progress } from "./progress.js";

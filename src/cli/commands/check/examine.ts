@@ -11,7 +11,7 @@ import { openPluginFolders, reportRubyPlugins } from "../../../daemon/plugin-fol
 import { setLimits } from "../../../daemon/process-settings.js";
 import { ConfigError, messageOf } from "../../../log/errors.js";
 import { LOG_LEVELS, type Logger } from "../../../log/logger.js";
-import type { Review } from "../../../pipeline/context.js";
+import type { Review } from "../../../pipeline/environment.js";
 import { buildGraph } from "../../../pipeline/graph.js";
 import { Resources } from "../../../pipeline/resources.js";
 import { distinctWorkers, Routing } from "../../../pipeline/topology/routing.js";

@@ -3,6 +3,7 @@ import { describePosition } from "../../../log/errors.js";
 import { defineCommand, JSON_FLAG, UsageError } from "../command.js";
 import { CONFIG_FLAGS, daemonOptionsOf } from "../config-flags.js";
 import { printable, type Style, type Terminal } from "../terminal.js";
+import { counted } from "../wording.js";
 import { KINDS, SEVERITIES, type Severity } from "./codes.js";
 import { type Examination, examine } from "./examine.js";
 import type { Finding } from "./findings.js";
@@ -96,7 +97,7 @@ export default defineCommand({
       for (const group of grouped(shown)) print(group, lines, terminal);
       if (!routingChecked)
         terminal.print("Routing was not checked, since a part of the configuration could not be read.");
-      const totals = SEVERITIES.map((severity, at) => `${counts[at]} ${severity}${counts[at] === 1 ? "" : "s"}`);
+      const totals = SEVERITIES.map((severity, at) => counted(counts[at], severity));
       terminal.print(`${printable(flags.config)}: ${totals.join(", ")}`);
     }
     const failing = counts.slice(0, SEVERITIES.indexOf(flags["fail-on"] as Severity) + 1);

@@ -2,7 +2,7 @@
 import { describeElement, type Element } from "../../../config/element.js";
 import { attributesUnder } from "../../../daemon/configuration.js";
 import { describePosition } from "../../../log/errors.js";
-import { ERROR_LABEL, LOG_LABEL, ROOT_LABEL } from "../../../pipeline/context.js";
+import { ERROR_LABEL, LOG_LABEL, ROOT_LABEL } from "../../../pipeline/labels.js";
 import type { Emission } from "../../../pipeline/topology/emissions.js";
 import { type Flow, flowsOf } from "../../../pipeline/topology/flows.js";
 import type { Routing } from "../../../pipeline/topology/routing.js";

@@ -1,6 +1,7 @@
-import { MASK, maskedValue, maskUrls } from "../../../config/secrets.js";
+import { maskedValue, maskUrls } from "../../../config/secrets.js";
 import type { Source } from "../../../config/source.js";
 import { describePosition } from "../../../log/errors.js";
+import { MASK } from "../../../log/render.js";
 import type { Finding } from "./findings.js";
 
 /** A parameter in either syntax, or a member of a JSON value. */

@@ -5,9 +5,10 @@ import { FieldPath } from "../../../event/field.js";
 import type { Fields, Value } from "../../../event/value.js";
 import { inspectValue, valueText } from "../../../event/value-text.js";
 import type { Position } from "../../../log/errors.js";
-import { counted, eventLine, type PlainEvent, timeText } from "../trial/events.js";
+import { eventLine, type PlainEvent, timeText } from "../trial/events.js";
 import { titleOf } from "../trial/plugins.js";
 import type { Rehearsal } from "../trial/rehearsal.js";
+import { counted } from "../wording.js";
 import type { Expected, ExpectedEvent, Test } from "./test-file.js";
 
 export interface Mismatch extends Position {

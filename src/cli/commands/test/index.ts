@@ -7,8 +7,9 @@ import { describePosition, messageOf } from "../../../log/errors.js";
 import { defineCommand, JSON_FLAG } from "../command.js";
 import { CONFIG_FLAGS, daemonOptionsOf } from "../config-flags.js";
 import { printable, type Terminal } from "../terminal.js";
-import { counted, eventData, eventLine } from "../trial/events.js";
+import { eventData, eventLine } from "../trial/events.js";
 import { titleOf } from "../trial/plugins.js";
+import { counted } from "../wording.js";
 import { type Result, runFile } from "./run.js";
 
 const TEST_FILES = "**/*.test.{yaml,yml}";

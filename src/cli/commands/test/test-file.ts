@@ -2,7 +2,7 @@
 import { didYouMean } from "../../../config/suggest.js";
 import type { Fields } from "../../../event/value.js";
 import type { Position } from "../../../log/errors.js";
-import { ROOT_LABEL } from "../../../pipeline/context.js";
+import { ROOT_LABEL } from "../../../pipeline/labels.js";
 import { readTime, type Time } from "../trial/events.js";
 import { allNamed, oneNamed, outputsAmong, type Stop } from "../trial/plugins.js";
 import type { Staging } from "../trial/rehearsal.js";

@@ -3,7 +3,7 @@ import type { SystemSettings } from "../../../config/system.js";
 import { setLimits } from "../../../daemon/process-settings.js";
 import type { Logger, LogLevel } from "../../../log/logger.js";
 import { escapeControls, renderFields, shorten } from "../../../log/render.js";
-import type { Environment, Trial } from "../../../pipeline/context.js";
+import type { Environment, Trial } from "../../../pipeline/environment.js";
 import { Resources } from "../../../pipeline/resources.js";
 
 const SHOWN_LENGTH = 1024;

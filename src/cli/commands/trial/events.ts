@@ -47,5 +47,3 @@ export const eventData = ({ tag, time, record }: PlainEvent): Record<string, Enc
 
 export const eventLine = ({ tag, time, record }: PlainEvent): string =>
   printable(`${timeText(time)} ${tag && `${tag} `}${toJson(record)}`);
-
-export const counted = (count: number, noun: string): string => `${count} ${noun}${count === 1 ? "" : "s"}`;

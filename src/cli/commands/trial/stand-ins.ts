@@ -24,7 +24,7 @@ export const replaced = ({ kind, type, summary }: Definition, create: (context: 
 });
 
 /** The real plugin, with its instance changed by `adapt`. */
-export const adapted = <T>(definition: Definition, adapt: (instance: T, context: Context) => T): Definition => ({
+const adapted = <T>(definition: Definition, adapt: (instance: T, context: Context) => T): Definition => ({
   ...definition,
   create: async (params, context) => adapt((await definition.create(params, context)) as T, context),
 });

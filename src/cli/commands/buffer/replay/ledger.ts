@@ -18,7 +18,7 @@ export interface Position {
   readonly refused: number;
 }
 
-export const BEGINNING: Position = { offset: 0, delivered: 0, refused: 0 };
+const BEGINNING: Position = { offset: 0, delivered: 0, refused: 0 };
 
 const positionFile = ({ path }: Content): string => join(dirname(path), `.${basename(path)}.replay`);
 

@@ -1,5 +1,5 @@
 // Sends one file, part by part, and retires it once all of it is delivered.
-import { counted } from "../../trial/events.js";
+import { counted } from "../../wording.js";
 import { partsOf, type Shipment } from "./chunks.js";
 import type { Destination, Refusal } from "./destination.js";
 import { forgetPosition, retire, savedPosition, savePosition } from "./ledger.js";

@@ -1,8 +1,8 @@
 // Decides whether a file can go to an output, and with which chunk key.
 import type { ChunkKey } from "../../../../buffer/chunk.js";
 import type { KeySet } from "../../../../buffer/keys.js";
-import { counted } from "../../trial/events.js";
 import { titleOf } from "../../trial/plugins.js";
+import { counted } from "../../wording.js";
 import { type Content, describe, type Format } from "../content.js";
 import type { StoredFile } from "../find.js";
 import { inspectContent } from "../inspect.js";
