@@ -7,6 +7,8 @@ import type { StoredChunk } from "./stored-chunk.js";
 const HEAVY_STREAM = 64 << 10;
 const ENOUGH_FOR_A_SYNC = 640 << 10;
 const LINGER_MS = 3;
+/** Less than that waits too, more briefly, while several sources write at once. */
+const CROWD_LINGER_MS = 1;
 
 /** A piece whose source is waiting for it. */
 export interface Entry {
@@ -31,6 +33,8 @@ export class Slot {
   timer: NodeJS.Timeout | undefined;
   private stopLingering: (() => void) | undefined;
   private discharged = false;
+  /** Whether the last write served several entries, or had others waiting behind it. */
+  private crowded = false;
   private readonly waiting: Entry[] = [];
   private writing: Promise<void> | undefined;
   private sealing: Promise<void> | undefined;
@@ -91,19 +95,21 @@ export class Slot {
         continue;
       }
       this.recount();
+      this.crowded = entries.length + this.waiting.length > 1;
       if (first) this.owner.firstWritten(chunk);
       for (const { hold } of entries) chunk.vouch(hold);
     }
     this.writing = undefined;
   }
 
-  /** Lets more entries join the next write: those of this turn, and in a heavy stream those of a short while. */
+  /** Lets more entries join the next write: those of this turn, and in a heavy or crowded stream those of a short while. */
   private company(): Promise<void> | undefined {
     const waitingBytes = this.size - this.chunk.size;
-    const worthWaiting = waitingBytes >= HEAVY_STREAM && waitingBytes < ENOUGH_FOR_A_SYNC;
+    const heavy = waitingBytes >= HEAVY_STREAM;
+    const worthWaiting = (heavy || this.crowded) && waitingBytes < ENOUGH_FOR_A_SYNC;
     if (!worthWaiting || this.chunk.path === undefined || this.sealing) return undefined;
     return new Promise((resolve) => {
-      const timer = setTimeout(resolve, LINGER_MS);
+      const timer = setTimeout(resolve, heavy ? LINGER_MS : CROWD_LINGER_MS);
       this.stopLingering = () => {
         clearTimeout(timer);
         resolve();

@@ -71,7 +71,10 @@ test("acks wait for acceptance and keep their order; none follows a refusal", as
     });
   });
   const run = openSession({}, () => outcomes[run.batches.length - 1].promise);
-  await run.feed(...[0, 1, 2, 3].map((n) => encode(good(n))));
+  for (const n of [0, 1, 2, 3]) {
+    await run.feed(encode(good(n)));
+    await new Promise(setImmediate);
+  }
   outcomes[1].resolve();
   outcomes[3].resolve();
   await new Promise(setImmediate);
@@ -81,6 +84,22 @@ test("acks wait for acceptance and keep their order; none follows a refusal", as
   await run.session.end();
   expect(run.answers()).toEqual(['{"ack":"c0"}', '{"ack":"c1"}']);
   expect(run.closed).toBe(true);
+});
+
+test("connections share the batch of a turn and tag, and only its fate", async () => {
+  const accept = ({ tag }) => (tag === "full" ? Promise.reject(new Error("full")) : Promise.resolve());
+  const first = openSession({}, accept);
+  const [second, third, fourth] = [1, 2, 3].map(() => openSession({}, accept, first.intake));
+  first.feed(encode(good(1)));
+  second.feed(stream(good(2), ["full", 1700000000, {}]));
+  third.feed(stream(["full", 1700000000, {}], ["full", 1700000000, {}]));
+  fourth.feed(encode(good(4)));
+  const runs = [first, second, third, fourth];
+  await Promise.all(runs.map(({ session }) => session.end()));
+  expect(first.batches.map(({ tag, count }) => `${tag} ${count}`)).toEqual(["app 2", "full 3", "app 1"]);
+  expect(runs.map((run) => run.answers())).toEqual([['{"ack":"c1"}'], [], [], ['{"ack":"c4"}']]);
+  expect(runs.map(({ closed }) => closed)).toEqual([false, true, true, false]);
+  expect(first.drops).toMatchObject([{ reason: "not_accepted", count: 2 }]);
 });
 
 test("reading pauses while too much waits for the buffers", () => {

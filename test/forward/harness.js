@@ -11,8 +11,8 @@ const DEFAULTS = {
   times: { message: { zeroIsNow: true }, forward: {}, packed: {} },
 };
 
-/** `accept` gives the `accepted` promise of each batch. */
-export function openSession(settings = {}, accept = (_batch) => Promise.resolve()) {
+/** `accept` gives the `accepted` promise of each batch. A `shared` intake reports to the run that made it. */
+export function openSession(settings = {}, accept = (_batch) => Promise.resolve(), shared = undefined) {
   const seen = { batches: [], drops: [], warnings: [], written: [], closed: false };
   const context = {
     emit(batch) {
@@ -27,11 +27,11 @@ export function openSession(settings = {}, accept = (_batch) => Promise.resolve(
     write: (bytes) => seen.written.push(Buffer.from(bytes)),
     close: () => Object.assign(seen, { closed: true }),
   };
-  const session = ForwardSession.open(connection, undefined, {
-    intake: new Intake(context, { ...DEFAULTS, ...settings }),
-  });
+  const intake = shared ?? new Intake(context, { ...DEFAULTS, ...settings });
+  const session = ForwardSession.open(connection, undefined, { intake });
   return Object.assign(seen, {
     session,
+    intake,
     /** Feeds pieces as a socket would: from a buffer that is overwritten after each. */
     async feed(...pieces) {
       for (const piece of pieces) {

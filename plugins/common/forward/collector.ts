@@ -61,27 +61,26 @@ export function isTimeWithMetadata(bytes: Buffer, at: number): boolean {
   return (isNumber(bytes, time) || eventTimeAt(bytes, time) >= 0) && isMap(bytes, skipValue(bytes, time));
 }
 
-/** The end of the entry at `at` when it can be passed on as it is, which is the usual case; else negative. */
-function soundEntryEnd(bytes: Buffer, at: number, end: number, rule: TimeRule): number {
-  if (bytes[at] !== 0x92) return -1;
-  const type = bytes[at + 1];
+/** The end of the time at `at` and its record, when they can be passed on as they are, as is usual; else negative. */
+function soundEventEnd(bytes: Buffer, at: number, end: number, rule: TimeRule): number {
+  const type = bytes[at];
   let record: number;
   // Nanoseconds from 0x3b9a0000 on may pass a second, and seconds below 2^24 may be zero.
-  if (type === 0xd7 && bytes[at + 2] === 0 && bytes[at + 3] !== 0 && ((bytes[at + 7] << 8) | bytes[at + 8]) < 0x3b9a) {
-    record = at + 11;
-  } else if (type === 0xce && bytes[at + 2] !== 0 && !rule.exact) {
-    record = at + 6;
+  if (type === 0xd7 && bytes[at + 1] === 0 && bytes[at + 2] !== 0 && ((bytes[at + 6] << 8) | bytes[at + 7]) < 0x3b9a) {
+    record = at + 10;
+  } else if (type === 0xce && bytes[at + 1] !== 0 && !rule.exact) {
+    record = at + 5;
   } else {
     return -1;
   }
   return record < end && isMap(bytes, record) ? checkValue(bytes, record, end) : -1;
 }
 
-/** One per input. Everything added between `begin` and `flush` comes from one client, with no `await`. */
+/** One per input. Everything added between `begin` and `reportDrops` comes from one client, with no `await`. */
 export class Collector {
   private readonly builder = new BatchBuilder();
   private readonly drops = new Map<string, { count: number; message: string; fields: LogFields }>();
-  private batches: Batch[] = [];
+  private readonly batches: Batch[] = [];
   private tag = "";
   host = "";
   private added: AddedFields = [];
@@ -98,18 +97,28 @@ export class Collector {
     this.tag = tag;
   }
 
-  private finishBatch(): void {
+  /** The events that are in no finished batch yet, and their bytes. */
+  get openCount(): number {
+    return this.builder.count;
+  }
+
+  get openSize(): number {
+    return this.builder.size;
+  }
+
+  finishBatch(): void {
     if (this.builder.count > 0) this.batches.push(this.builder.finish(this.tag));
   }
 
-  /** Reports the drops, and returns the batches in order. */
-  flush(): Batch[] {
-    this.finishBatch();
+  /** Takes the oldest finished batch. */
+  nextBatch(): Batch | undefined {
+    return this.batches.shift();
+  }
+
+  reportDrops(): void {
+    if (this.drops.size === 0) return;
     for (const [reason, { count, message, fields }] of this.drops) this.context.drop(count, reason, message, fields);
     this.drops.clear();
-    const { batches } = this;
-    this.batches = [];
-    return batches;
   }
 
   /** Drops of one reason are logged together, with the details of the first. */
@@ -129,7 +138,7 @@ export class Collector {
     let count = 0;
     let at = start;
     while (at < end) {
-      let after = unchanged ? soundEntryEnd(bytes, at, end, rule) : -1;
+      let after = unchanged && bytes[at] === 0x92 ? soundEventEnd(bytes, at + 1, end, rule) : -1;
       if (after >= 0) {
         count++;
       } else {
@@ -155,6 +164,20 @@ export class Collector {
   private addEntry(bytes: Buffer, at: number, rule: TimeRule): void {
     if (isArray(bytes, at) && contentSize(bytes, at) >= 2) this.addEvent(bytes, contentStart(bytes, at), rule);
     else this.drop("invalid_event", "skip invalid event:", () => ({ tag: this.tag, entry: sampleOf(bytes, at) }));
+  }
+
+  /** Like `addEvent`, for a message of one event. Returns the offset past its record. */
+  addMessage(bytes: Buffer, time: number, rule: TimeRule): number {
+    const end = this.added.length === 0 ? soundEventEnd(bytes, time, bytes.length, rule) : -1;
+    if (end < 0) {
+      this.addEvent(bytes, time, rule);
+      return skipValue(bytes, skipValue(bytes, time));
+    }
+    // The byte before the time becomes the head of the entry.
+    const { builder } = this;
+    builder.addEntries(bytes, time - 1, end, 1);
+    builder.out.bytes[builder.start] = 0x92;
+    return end;
   }
 
   /** Adds the event whose time is at `time`, with its record next to it. Both are known to be whole. */

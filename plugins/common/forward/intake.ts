@@ -8,6 +8,7 @@ import {
   isMap,
   isNil,
   isText,
+  packed,
   readText,
   size,
   skipValue,
@@ -15,6 +16,7 @@ import {
 } from "fluentd-ts/plugin";
 import { total_buffered_size } from "../streams/shares.js";
 import { Collector, isTimeWithMetadata, sampleOf, type TimeRule } from "./collector.js";
+import { Dispatcher } from "./dispatcher.js";
 import { dropUnreadable } from "./entry-stream.js";
 
 export const limitParams = {
@@ -46,13 +48,14 @@ export interface IntakeSettings {
 
 /** What is left to do for a message once its plain entries are collected. */
 export interface Remainder {
-  /** The `chunk` option as it came. */
-  readonly chunk?: Buffer;
+  /** The answer that the `chunk` option asks for. */
+  readonly ack?: Buffer;
   readonly compressed?: { readonly tag: string; readonly type: string; readonly payload: Buffer };
 }
 
 const CHUNK = new FieldKey("chunk");
 const COMPRESSED = new FieldKey("compressed");
+const ACK_KEY = packed({ ack: null }).subarray(0, -1);
 const NOTHING_LEFT: Remainder = {};
 
 /** The value of an option, or -1 when it is absent, nil or false. */
@@ -64,15 +67,19 @@ function findOption(bytes: Buffer, options: number, key: FieldKey): number {
 
 function remainderOf(bytes: Buffer, options: number): Remainder {
   const chunk = findOption(bytes, options, CHUNK);
-  return chunk < 0 ? NOTHING_LEFT : { chunk: Buffer.from(bytes.subarray(chunk, skipValue(bytes, chunk))) };
+  if (chunk < 0) return NOTHING_LEFT;
+  const size = skipValue(bytes, chunk) - chunk;
+  const ack = Buffer.allocUnsafe(ACK_KEY.length + size);
+  for (let i = 0; i < ACK_KEY.length; i++) ack[i] = ACK_KEY[i];
+  for (let i = 0; i < size; i++) ack[ACK_KEY.length + i] = bytes[chunk + i];
+  return { ack };
 }
 
 export class Intake {
   readonly collector: Collector;
+  readonly dispatcher: Dispatcher;
   /** Takes a JSON message as MessagePack. */
   readonly converted = new Writer();
-  /** Bytes that all sessions have emitted and that are not yet accepted. */
-  inFlight = 0;
   private sentTag: Buffer = Buffer.alloc(0);
   private routedTag = "";
 
@@ -81,6 +88,7 @@ export class Intake {
     readonly settings: IntakeSettings,
   ) {
     this.collector = new Collector(context);
+    this.dispatcher = new Dispatcher(this.collector, context);
   }
 
   /** The tag under which the message whose tag is at `at` is routed. Consecutive messages mostly share it. */
@@ -104,32 +112,40 @@ export class Intake {
 
   /** Collects the events of one whole message. With `owned`, what it returns and the batches may keep `bytes`. */
   read(bytes: Buffer, start: number, owned: boolean): Remainder {
-    const { collector } = this;
-    const { times } = this.settings;
     // Old senders use nil as a heartbeat.
     if (isNil(bytes, start)) return NOTHING_LEFT;
     const items = isArray(bytes, start) ? contentSize(bytes, start) : 0;
     if (items < 2) return this.broken(bytes, start);
     const tagAt = contentStart(bytes, start);
     const second = skipValue(bytes, tagAt);
-    const third = skipValue(bytes, second);
-    const packed = isText(bytes, second);
-    const single = !packed && (!isArray(bytes, second) || isTimeWithMetadata(bytes, second));
+    const single = !isText(bytes, second) && (!isArray(bytes, second) || isTimeWithMetadata(bytes, second));
     if (single && items < 3) return this.broken(bytes, start);
-    const options = items <= (single ? 3 : 2) ? -1 : single ? skipValue(bytes, third) : third;
+    let options: number;
     if (!this.isTag(bytes, tagAt)) {
-      const count = single || packed ? 1 : contentSize(bytes, second);
-      collector.drop("invalid_tag", "skip invalid event:", () => ({ tag: sampleOf(bytes, tagAt) }), count);
-      return remainderOf(bytes, options);
+      this.dropUntagged(bytes, tagAt, isArray(bytes, second) && !single ? contentSize(bytes, second) : 1);
+      options = skipValue(bytes, single ? skipValue(bytes, second) : second);
+    } else if (single) {
+      this.collector.useTag(this.tagAt(bytes, tagAt));
+      options = this.collector.addMessage(bytes, second, this.settings.times.message);
+    } else {
+      return this.readEntries(bytes, this.tagAt(bytes, tagAt), second, items > 2, owned);
     }
-    const tag = this.tagAt(bytes, tagAt);
+    return items > (single ? 3 : 2) ? remainderOf(bytes, options) : NOTHING_LEFT;
+  }
+
+  private dropUntagged(bytes: Buffer, tag: number, count: number): void {
+    this.collector.drop("invalid_tag", "skip invalid event:", () => ({ tag: sampleOf(bytes, tag) }), count);
+  }
+
+  private readEntries(bytes: Buffer, tag: string, second: number, hasOptions: boolean, owned: boolean): Remainder {
+    const { collector } = this;
+    const { times } = this.settings;
+    const third = skipValue(bytes, second);
+    const options = hasOptions ? third : -1;
+    const isPacked = isText(bytes, second);
     collector.useTag(tag);
-    if (single) {
-      collector.addEvent(bytes, second, times.message);
-      return remainderOf(bytes, options);
-    }
     const entries = contentStart(bytes, second);
-    const option = packed && entries < third ? findOption(bytes, options, COMPRESSED) : -1;
+    const option = isPacked && entries < third ? findOption(bytes, options, COMPRESSED) : -1;
     const type = option < 0 ? "text" : isText(bytes, option) ? readText(bytes, option) : sampleOf(bytes, option);
     if (type !== "text") {
       const payload = bytes.subarray(entries, third);
@@ -138,7 +154,7 @@ export class Intake {
         compressed: { tag, type, payload: owned ? payload : Buffer.from(payload) },
       };
     }
-    const rule = packed ? times.packed : times.forward;
+    const rule = isPacked ? times.packed : times.forward;
     if (collector.addEntries(bytes, entries, third, rule, owned) < third) dropUnreadable(collector, tag);
     return remainderOf(bytes, options);
   }

@@ -1,10 +1,11 @@
 // One client of a Forward input: its handshake, its events, and the acks that it gets in order.
 import { encode } from "@msgpack/msgpack";
-import { type Encodable, type LogFields, ParseError, packed, readValue, toJson, type Value } from "fluentd-ts/plugin";
+import { type Encodable, type LogFields, ParseError, readValue, toJson, type Value } from "fluentd-ts/plugin";
 import type { Connection, Session } from "fluentd-ts/plugin/net";
 import { Share } from "../streams/shares.js";
 import type { AddedFields } from "./collector.js";
 import { Decoder, type MessageListener, WHOLE_MESSAGE_SIZE } from "./decoder.js";
+import type { Ticket } from "./dispatcher.js";
 import { EntryStream } from "./entry-stream.js";
 import type { Intake, Remainder } from "./intake.js";
 
@@ -24,10 +25,9 @@ export interface SessionOptions {
 
 /** Past this many bytes waiting for the buffers, the connections of an input pause. */
 const IN_FLIGHT_LIMIT = 4 << 20;
-/** What a waiting read costs besides its bytes, so that tiny reads cannot pile up either. */
-const READ_OVERHEAD = 2048;
 const HANDSHAKE_MS = 60_000;
-const ACK_KEY = packed({ ack: null }).subarray(0, -1);
+const NO_FIELDS: AddedFields = [];
+const NO_ACKS: readonly Buffer[] = [];
 
 export class ForwardSession implements Session, MessageListener {
   handshake: ((message: Value) => void) | undefined;
@@ -38,9 +38,9 @@ export class ForwardSession implements Session, MessageListener {
   private compressed: Remainder | undefined;
   private sawMessage = false;
   private wantsAcks = false;
-  /** Settles, without ever rejecting, when all that was emitted so far is answered. */
-  private answered: Promise<void> = Promise.resolve();
-  private unanswered = 0;
+  /** The reads that are not answered yet, oldest first. */
+  private readonly tickets: Ticket[] = [];
+  private readonly whenAnswered: (() => void)[] = [];
   /** Once a batch is refused, nothing later may be acknowledged. */
   private refused = false;
 
@@ -89,9 +89,9 @@ export class ForwardSession implements Session, MessageListener {
 
   messageRead(remainder: Remainder): boolean {
     this.sawMessage = true;
-    if (remainder.chunk) this.wantsAcks = true;
+    if (remainder.ack) this.wantsAcks = true;
     if (remainder.compressed) this.compressed = remainder;
-    else if (remainder.chunk) this.acks.push(remainder.chunk);
+    else if (remainder.ack) this.acks.push(remainder.ack);
     return !remainder.compressed;
   }
 
@@ -113,8 +113,8 @@ export class ForwardSession implements Session, MessageListener {
 
   private afterRead(read: number): Promise<void> | undefined {
     if (this.options.once && this.sawMessage && !this.decoder.midMessage) this.connection.close();
-    const claim = (): Promise<void> | undefined => this.claim(this.decoder.footprint, read);
-    return this.backpressure()?.then(claim) ?? claim();
+    const { decoder } = this;
+    return this.backpressure()?.then(() => this.claim(decoder.footprint, read)) ?? this.claim(decoder.footprint, read);
   }
 
   private claim(bytes: number, read: number): Promise<void> | undefined {
@@ -123,14 +123,19 @@ export class ForwardSession implements Session, MessageListener {
 
   /** A session that waits for a buffer gives up its share, or one full buffer would hold up every route. */
   private backpressure(): Promise<void> | undefined {
-    if (this.unanswered === 0 || this.options.intake.inFlight <= IN_FLIGHT_LIMIT) return undefined;
+    if (this.tickets.length === 0 || this.options.intake.dispatcher.inFlight <= IN_FLIGHT_LIMIT) return undefined;
     this.share.release();
-    return this.answered;
+    return this.answered();
+  }
+
+  /** Resolves when all that was read so far is answered. Nothing more may be read meanwhile. */
+  private answered(): Promise<void> {
+    return this.tickets.length === 0 ? Promise.resolve() : new Promise((resolve) => this.whenAnswered.push(resolve));
   }
 
   private async readCompressed(following: Buffer): Promise<void> {
     for (let rest: Buffer | undefined = following; rest; rest = this.read(rest)) {
-      const { compressed, chunk } = this.compressed ?? {};
+      const { compressed, ack } = this.compressed ?? {};
       this.compressed = undefined;
       try {
         if (compressed) await this.expand(compressed);
@@ -145,7 +150,7 @@ export class ForwardSession implements Session, MessageListener {
         this.connection.close();
         return;
       }
-      if (chunk) this.acks.push(chunk);
+      if (ack) this.acks.push(ack);
       await this.backpressure();
       if (this.refused) return;
     }
@@ -188,7 +193,7 @@ export class ForwardSession implements Session, MessageListener {
 
   /** Runs `step`, then emits what it collected, even when it failed halfway. */
   private collect<T>(step: (intake: Intake) => T): T {
-    const { intake, added = [] } = this.options;
+    const { intake, added = NO_FIELDS } = this.options;
     intake.collector.begin(this.connection.host, added);
     try {
       return step(intake);
@@ -197,24 +202,25 @@ export class ForwardSession implements Session, MessageListener {
     }
   }
 
-  private emit(intake: Intake): void {
-    const batches = intake.collector.flush();
-    const { acks } = this;
-    if (batches.length === 0 && acks.length === 0) return;
-    this.acks = [];
-    const size = batches.reduce((sum, batch) => sum + batch.bytes.length, READ_OVERHEAD);
-    const outcomes = Promise.allSettled(batches.map((batch) => intake.context.emit(batch).accepted));
-    const counts = batches.map(({ count }) => count);
-    intake.inFlight += size;
-    this.unanswered++;
-    this.answered = Promise.all([outcomes, this.answered]).then(([settled]) => {
-      intake.inFlight -= size;
-      this.unanswered--;
-      for (const [i, outcome] of settled.entries()) {
-        if (outcome.status === "rejected") this.refuse(counts[i], outcome.reason);
-      }
+  private emit({ collector, dispatcher }: Intake): void {
+    const acks = this.acks.length > 0 ? this.acks : NO_ACKS;
+    if (acks.length > 0) this.acks = [];
+    const ticket: Ticket = { pending: 0, refused: 0, error: undefined, acks, owner: this };
+    dispatcher.dispatch(ticket);
+    collector.reportDrops();
+    if (ticket.pending > 0 || acks.length > 0) this.tickets.push(ticket);
+    if (ticket.pending === 0) this.settle();
+  }
+
+  /** Answers the reads whose events, and all before them, are accepted or refused. */
+  settle(): void {
+    const { tickets } = this;
+    while (tickets.length > 0 && tickets[0].pending === 0) {
+      const { refused, error, acks } = tickets.shift() as Ticket;
+      if (refused > 0) this.refuse(refused, error);
       if (!this.refused) this.acknowledge(acks);
-    });
+    }
+    while (tickets.length === 0 && this.whenAnswered.length > 0) this.whenAnswered.shift()?.();
   }
 
   private refuse(count: number, error: unknown): void {
@@ -226,9 +232,9 @@ export class ForwardSession implements Session, MessageListener {
     this.connection.close();
   }
 
-  private acknowledge(chunks: Buffer[]): void {
-    if (this.decoder.json) for (const chunk of chunks) this.send(Buffer.concat([ACK_KEY, chunk]));
-    else if (chunks.length > 0) this.send(Buffer.concat(chunks.flatMap((chunk) => [ACK_KEY, chunk])));
+  private acknowledge(acks: readonly Buffer[]): void {
+    if (this.decoder.json || acks.length === 1) for (const ack of acks) this.send(ack);
+    else if (acks.length > 0) this.send(Buffer.concat(acks));
   }
 
   end(): Promise<void> {
@@ -238,6 +244,6 @@ export class ForwardSession implements Session, MessageListener {
       const { host } = this.connection;
       this.options.intake.context.drop(1, "incomplete_message", "a connection ended within a message", { host });
     }
-    return this.answered;
+    return this.answered();
   }
 }

@@ -2,6 +2,7 @@
 import type { Socket } from "node:net";
 import type { Context } from "../context.js";
 import { afterNextPoll, atMost, milliseconds } from "./deadline.js";
+import { writeDirectly } from "./direct-write.js";
 import { hostnameOf } from "./hostname.js";
 import { type Listener, listenerName } from "./listener.js";
 import { plainAddress } from "./port.js";
@@ -53,6 +54,7 @@ class OpenConnection implements Connection {
   reads = 0;
   /** The work that reading waits for. */
   busy: Promise<unknown> | undefined;
+  private readonly encrypted: boolean;
   private owner: Owner | undefined;
   private session: Session | undefined;
   private suspended = true;
@@ -68,8 +70,8 @@ class OpenConnection implements Connection {
     this.address = this.host = plainAddress(accepted.remoteAddress);
     this.port = accepted.remotePort ?? 0;
     const receive = (bytes: Buffer): void => this.receive(bytes);
-    this.socket =
-      "encrypted" in accepted ? accepted.pause().on("data", receive) : listener.readInPlace(accepted, receive);
+    this.encrypted = "encrypted" in accepted;
+    this.socket = this.encrypted ? accepted.pause().on("data", receive) : listener.readInPlace(accepted, receive);
     const ended = (): void => {
       this.clientIsDone = true;
       if (!this.suspended) this.close();
@@ -103,6 +105,8 @@ class OpenConnection implements Connection {
     // A `resume` earlier in this tick is still to restart the reading, whatever was asked since.
     process.nextTick(() => this.regulate());
     await this.busy;
+    // A session may have left its last events for the end of the turn.
+    await new Promise(setImmediate);
   }
 
   private regulate(): void {
@@ -135,7 +139,11 @@ class OpenConnection implements Connection {
   }
 
   write(bytes: Uint8Array | string): void {
-    if (this.socket.writable && !this.socket.write(bytes)) this.regulate();
+    const { socket } = this;
+    if (!socket.writable) return;
+    if (typeof bytes === "string" || this.encrypted) socket.write(bytes);
+    else writeDirectly(socket, bytes);
+    if (socket.writableNeedDrain) this.regulate();
   }
 
   close(): void {
