@@ -1,9 +1,14 @@
 // Tunes V8 for a process that starts once and then moves large buffers through a small heap.
 import { setFlagsFromString } from "node:v8";
 
-/** Loading modules would wake the optimizing compiler, whose code and scratch memory then stay resident. */
+// V8 prints a complaint about any flag that it does not know.
+const NODE = Number.parseInt(process.versions.node, 10);
+const USES_MAGLEV = NODE >= 24;
+
+/** Loading modules would wake the optimizing compilers, whose code and scratch memory then stay resident. */
 export function tuneForStart(): void {
   setFlagsFromString("--no-turbofan");
+  if (USES_MAGLEV) setFlagsFromString("--no-maglev");
 }
 
 /** Events that wait for a flush survive young collections, which would make V8 grow that space to 32 MiB. */
@@ -13,9 +18,10 @@ export function freezeYoungSpace(): void {
 
 export function tuneForTraffic(): void {
   setFlagsFromString("--turbofan");
+  if (USES_MAGLEV) setFlagsFromString("--maglev");
   // Code that runs once a batch is worth the quick compiler at once, and the optimizing one only much later.
   setFlagsFromString("--always-sparkplug");
-  setFlagsFromString("--interrupt-budget=1000000");
+  if (NODE === 20) setFlagsFromString("--interrupt-budget=1000000");
   // On a heap this small, handing work to other threads costs more CPU than the work.
   setFlagsFromString("--no-parallel-scavenge");
 }
