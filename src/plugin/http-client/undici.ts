@@ -23,6 +23,6 @@ let parserCompiled = false;
 export function handOverSocket(handOver: () => void): void {
   const isFirst = !parserCompiled;
   parserCompiled = true;
-  if (isFirst) onBaselineTier(handOver);
+  if (isFirst) onBaselineTier(handOver, { busy: true });
   else handOver();
 }
