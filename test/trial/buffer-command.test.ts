@@ -1,31 +1,14 @@
 import fs from "node:fs";
 import { fileURLToPath } from "node:url";
 import { expect, test } from "vitest";
-import { packed } from "../../src/event/codec/writer.ts";
 import { eventually, freePort, run, scratch } from "../support/daemon.js";
 import { httpServer, NO_PROXIES, post } from "../support/http.js";
 import { blocksOf, command } from "./command.js";
+import { destination, entries, http, namesIn } from "./destination.js";
 
 const FLUENTD = fileURLToPath(new URL("../fixtures/fluentd-chunks", import.meta.url));
 const RECORD = '{"n":18446744073709551615,"f":1.0,"level":"warn"}';
 const ID = "66309c0fed2fbb60711419aab927bd3d";
-
-const namesIn = (folder) => (fs.existsSync(folder) ? fs.readdirSync(folder).filter((name) => name[0] !== ".") : []);
-const entries = (...events) => Buffer.concat(events.map((event) => packed(event)));
-const http = (port, rest, path = "") =>
-  `<match **>\n@type http\n@id api\nendpoint http://127.0.0.1:${port}/${path}\n${rest}\n</match>\n`;
-
-/** Answers with what `status` gives, and keeps the requests that it accepted. */
-async function destination(status = () => 200) {
-  const accepted = [];
-  const server = { status, accepted };
-  const { port } = await httpServer((request, response, number) => {
-    response.statusCode = server.status(number);
-    if (response.statusCode === 200) accepted.push([request.url, String(request.body)]);
-    if (response.statusCode !== 0) response.end();
-  });
-  return Object.assign(server, { port });
-}
 
 async function daemonWith(config) {
   const port = await freePort();

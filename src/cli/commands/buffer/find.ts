@@ -1,6 +1,6 @@
 // Finds the files of buffers, backups and secondary_file, by their names alone.
 import fs from "node:fs/promises";
-import { basename, dirname, join } from "node:path";
+import { basename, dirname, join, resolve } from "node:path";
 import { hiddenMeta } from "../../../buffer/backup.js";
 import { unlessMissing } from "../../../buffer/disk.js";
 
@@ -18,6 +18,8 @@ export interface StoredFile {
   /** The name that stands for the chunk's buffer in locks. */
   readonly pattern?: string;
   readonly mark?: Mark;
+  /** Taken for a file of secondary_file only because its folder has no chunks. */
+  readonly guessed?: boolean;
 }
 
 const CHUNK = /^(.*\.)([bq])([0-9a-f]{32})(.*)$/s;
@@ -104,8 +106,9 @@ export async function findFiles(places: readonly string[]): Promise<Findings> {
     // secondary_file may use any name, so beside chunks only its default one can be trusted.
     const mixed = found.some(({ id }) => id !== undefined);
     for (const file of found.sort(oldestFirst)) {
-      if (mixed && file.id === undefined && !basename(file.path).startsWith("dump.bin")) others++;
-      else files.set(file.path, file);
+      const guessed = isFolder && file.id === undefined && !basename(file.path).startsWith("dump.bin");
+      if (mixed && guessed) others++;
+      else files.set(resolve(file.path), { ...file, guessed });
     }
   }
   return { files: [...files.values()], others };

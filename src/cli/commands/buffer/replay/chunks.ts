@@ -1,5 +1,6 @@
 // Turns a stored file into the chunks that its output gets.
 import { createHash } from "node:crypto";
+import { crc32 } from "node:zlib";
 import type { ChunkKey, Compression } from "../../../../buffer/chunk.js";
 import { fileBlocks } from "../../../../buffer/disk.js";
 import { type Piece, recordEnds, slicePiece } from "../../../../buffer/divide.js";
@@ -58,6 +59,8 @@ export interface Shipment {
 /** The chunks of the expanded bytes up to `end`. */
 export interface Part {
   readonly chunks: readonly StoredChunk[];
+  /** Of the content up to the end of each chunk. */
+  readonly checksums: readonly number[];
   /** Events that the output could not format. */
   readonly refusals: readonly Refusal[];
   readonly end: number;
@@ -108,7 +111,7 @@ export async function* partsOf(
     const chunk = new ReplayedChunk(content.id ?? derivedId(content, "whole"), key, facts, () =>
       fileBlocks(path, start, end),
     );
-    yield { chunks: [chunk], refusals: [], end: whole.size };
+    yield { chunks: [chunk], checksums: [], refusals: [], end: whole.size };
     return;
   }
   const { chunk_limit_size, chunk_limit_records } = destination.buffered.parts.config.settings;
@@ -124,7 +127,12 @@ export async function* partsOf(
         piece.bytes,
       ]);
     });
+    let checksum = 0;
+    const checksums = pieces.map((piece) => {
+      checksum = crc32(piece.bytes, checksum);
+      return checksum;
+    });
     offset += bytes.length;
-    yield { chunks, refusals: divided?.refusals ?? [], end: offset };
+    yield { chunks, checksums, refusals: divided?.refusals ?? [], end: offset };
   }
 }

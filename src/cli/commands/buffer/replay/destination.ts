@@ -115,8 +115,9 @@ export class Destination implements Trial {
     const { retries, signal, listener } = this.delivering;
     this.started ??= this.start();
     await this.started;
+    // Kept over the attempts: an output that retries only the rest of a chunk tells of a refusal once.
+    this.refusals = [];
     for (let attempt = 0; ; attempt++) {
-      this.refusals = [];
       signal.throwIfAborted();
       try {
         await this.buffered.parts.destinations.primary(chunk, signal);

@@ -8,6 +8,7 @@ import { printable, type Terminal } from "../../terminal.js";
 import { readTime } from "../../trial/events.js";
 import { pairsOf } from "../../trial/pairs.js";
 import { counted } from "../../wording.js";
+import type { StoredFile } from "../find.js";
 import { ABOUT_PATHS, filesIn, OPERANDS } from "../listing.js";
 import { Progress } from "../progress.js";
 import { Exclusion } from "./exclusion.js";
@@ -45,6 +46,13 @@ function interruption(): AbortSignal {
   return controller.signal;
 }
 
+/** Copies of one chunk are marked one right after the other, so that no outage comes between them. */
+function withTwinsAdjacent(files: readonly StoredFile[]): StoredFile[] {
+  const copies = new Map<string, StoredFile[]>();
+  for (const file of files) copies.set(file.id ?? file.path, [...(copies.get(file.id ?? file.path) ?? []), file]);
+  return [...copies.values()].flat();
+}
+
 const isDone = ({ reason }: Report): boolean => reason === undefined;
 
 function lineOf(report: Report, terminal: Terminal): string {
@@ -67,7 +75,7 @@ export default defineCommand({
     const key = keyOf(flags);
     const dryRun = flags["dry-run"];
     const found = (await filesIn(operands, terminal)).filter(({ kind }) => kind !== "orphan");
-    const files = found.filter(({ mark }) => flags.again || !mark);
+    const files = withTwinsAdjacent(found.filter(({ mark }) => flags.again || !mark));
     const options = daemonOptionsOf(flags);
     const progress = await Progress.over(files);
     const signal = interruption();
@@ -88,6 +96,7 @@ export default defineCommand({
     const reports: Report[] = [];
     try {
       await exclusion.claim(files, dryRun);
+      for (const file of flags.again ? [] : found) await session.remember(file);
       for (const file of files) {
         if (signal.aborted) break;
         const report = await session.replay(file, exclusion.holders.get(file.path));

@@ -16,22 +16,28 @@ export interface Position {
   /** Events among them. */
   readonly delivered: number;
   readonly refused: number;
+  /** How many chunks of the part at `offset` are dealt with too, and the checksum of their content. */
+  readonly chunks: number;
+  readonly checksum: number;
 }
 
-const BEGINNING: Position = { offset: 0, delivered: 0, refused: 0 };
+const BEGINNING: Position = { offset: 0, delivered: 0, refused: 0, chunks: 0, checksum: 0 };
 
 const positionFile = ({ path }: Content): string => join(dirname(path), `.${basename(path)}.replay`);
 
 export async function savedPosition(content: Content): Promise<Position> {
   const text = await unlessMissing(fs.readFile(positionFile(content), "utf8"));
   const [identity, ...numbers] = text?.trim().split(" ") ?? [];
-  const [offset, delivered, refused] = numbers.map(Number);
-  const valid = identity === content.identity && [offset, delivered, refused].every(Number.isSafeInteger);
-  return valid ? { offset, delivered, refused } : BEGINNING;
+  const [offset, delivered, refused, chunks, checksum] = numbers.map(Number);
+  const position = { offset, delivered, refused, chunks, checksum };
+  return identity === content.identity && Object.values(position).every(Number.isSafeInteger) ? position : BEGINNING;
 }
 
-export const savePosition = (content: Content, { offset, delivered, refused }: Position): Promise<void> =>
-  replaceFile(positionFile(content), Buffer.from(`${content.identity} ${offset} ${delivered} ${refused}\n`));
+export function savePosition(content: Content, position: Position): Promise<void> {
+  const { offset, delivered, refused, chunks, checksum } = position;
+  const line = [content.identity, offset, delivered, refused, chunks, checksum].join(" ");
+  return replaceFile(positionFile(content), Buffer.from(`${line}\n`));
+}
 
 export const forgetPosition = (content: Content): Promise<void> => unlessMissing(fs.unlink(positionFile(content)));
 

@@ -32,14 +32,21 @@ export async function send(
 ): Promise<void> {
   const { content, whole, damage } = shipment;
   const { dryRun, remove, advance } = sending;
-  let { offset, delivered, refused } = await savedPosition(content);
+  const saved = await savedPosition(content);
+  let { offset, delivered, refused } = saved;
+  const note = async (chunks = 0, checksum = 0): Promise<void> => {
+    if (!dryRun) await savePosition(content, { offset, delivered, refused, chunks, checksum });
+  };
   let firstRefusal: Refusal | undefined;
   const stored = (expanded: number): number => (expanded / (whole.size || 1)) * content.size * (1 - CHECKING_SHARE);
   advance(stored(offset));
   for await (const part of partsOf(shipment, offset, destination)) {
     firstRefusal ??= part.refusals[0];
-    refused += total(part.refusals);
-    for (const chunk of part.chunks) {
+    const { chunks, checksums } = part;
+    // Another configuration divides a part differently, and then none of it is passed over.
+    const resumed = offset === saved.offset && checksums[saved.chunks - 1] === saved.checksum;
+    for (let index = resumed ? saved.chunks : 0; index < chunks.length; index++) {
+      const chunk = chunks[index];
       const refusals = dryRun ? [] : await destination.deliver(chunk);
       const lost = Math.min(chunk.count, total(refusals));
       firstRefusal ??= refusals[0];
@@ -47,10 +54,12 @@ export async function send(
       delivered += chunk.count - lost;
       outcome.events += chunk.count - lost;
       outcome.chunks++;
+      if (index + 1 < chunks.length) await note(index + 1, checksums[index]);
     }
+    refused += total(part.refusals);
     advance(stored(part.end - offset));
     offset = part.end;
-    if (!dryRun && offset < whole.size) await savePosition(content, { offset, delivered, refused });
+    if (offset < whole.size) await note();
   }
   const refusal = `${counted(refused, "event")} refused${firstRefusal ? `: ${firstRefusal.reason}` : " in an earlier run"}`;
   outcome.reason = refused > 0 ? refusal : damage;
@@ -60,7 +69,7 @@ export async function send(
   }
   outcome.result = outcome.reason ? "partly delivered" : dryRun ? "deliverable" : "delivered";
   if (dryRun || (await retire(content, outcome.reason ? "partly-replayed" : remove ? "removed" : "replayed"))) return;
-  await savePosition(content, { offset, delivered, refused });
+  await note();
   outcome.result = "partly delivered";
   outcome.reason = "it has grown meanwhile; the next replay sends the rest";
 }

@@ -1,4 +1,5 @@
 // One run of replay: finds each file's output, and keeps the outputs that it has started.
+import fs from "node:fs/promises";
 import type { ChunkKey } from "../../../../buffer/chunk.js";
 import { childrenNamed } from "../../../../config/element.js";
 import { type Configuration, readConfiguration } from "../../../../daemon/configuration.js";
@@ -6,7 +7,7 @@ import type { DaemonOptions } from "../../../../daemon/options.js";
 import { setUmask } from "../../../../daemon/process-settings.js";
 import { messageOf } from "../../../../log/errors.js";
 import { allStops, oneNamed, outputsAmong, ROUTING_OUTPUTS, type Stop, titleOf } from "../../trial/plugins.js";
-import type { StoredFile } from "../find.js";
+import type { Mark, StoredFile } from "../find.js";
 import { type Delivering, Destination } from "./destination.js";
 import { retire } from "./ledger.js";
 import { originOf, workerOf } from "./origin.js";
@@ -27,13 +28,15 @@ const BUFFERLESS = ["null", "stdout", "prometheus"];
 const makesChunks = ({ node: { type }, element }: Stop): boolean =>
   !ROUTING_OUTPUTS.includes(type) && (!BUFFERLESS.includes(type) || childrenNamed(element, "buffer").length > 0);
 
+const twinKey = ({ node }: Stop, { id, path }: StoredFile, size: number): string => `${node.id} ${id ?? path} ${size}`;
+
 export class Session {
   private readonly outputs: Stop[];
   private readonly chosen: Stop | undefined;
   private readonly destinations = new Map<string, Promise<Destination>>();
   private readonly unreachable = new Set<Stop>();
   /** When retries run out, the daemon saves a file chunk twice: as a backup, and with its .meta. */
-  private readonly sent = new Set<string>();
+  private readonly sent = new Map<string, Mark>();
 
   constructor(
     private readonly configuration: Configuration,
@@ -72,11 +75,12 @@ export class Session {
       orders.signal.throwIfAborted();
       orders.advance(bytes * CHECKING_SHARE);
     };
-    const wishes = { key: orders.key, salvage: orders.salvage, own: output === origin, onRead };
+    const wishes = { key: orders.key, salvage: orders.salvage, own: output === origin, placed: !!origin, onRead };
     const shipment = await shipmentOf(file, destination, wishes);
-    const twin = `${output.node.id} ${file.id ?? file.path} ${shipment.whole.size}`;
-    if (this.sent.has(twin)) {
-      if (!orders.dryRun) await retire(shipment.content, orders.remove ? "removed" : "replayed");
+    const twin = twinKey(output, file, shipment.whole.size);
+    const mark = this.sent.get(twin);
+    if (mark) {
+      if (!orders.dryRun) await retire(shipment.content, orders.remove && mark === "replayed" ? "removed" : mark);
       report.result = "duplicate";
       return;
     }
@@ -84,7 +88,15 @@ export class Session {
       this.unreachable.add(output);
       throw error;
     });
-    if (report.reason === undefined) this.sent.add(twin);
+    if (report.result === "failed" || shipment.damage) return;
+    this.sent.set(twin, report.reason ? "partly-replayed" : "replayed");
+  }
+
+  /** Takes note of a file that an earlier replay has marked, so that its twin is not sent. */
+  async remember(file: StoredFile): Promise<void> {
+    const output = file.kind === "backup" && file.mark === "replayed" && (this.chosen ?? originOf(this.outputs, file));
+    // A backup is never compressed, so its size is that of its content.
+    if (output) this.sent.set(twinKey(output, file, (await fs.stat(file.path)).size), "replayed");
   }
 
   /** `holder` is a process that has the file open. */

@@ -18,6 +18,8 @@ export interface Wishes {
   readonly salvage: boolean;
   /** Whether the file is known to come from this output. */
   readonly own: boolean;
+  /** Whether it is known to come from any output. */
+  readonly placed: boolean;
   onRead(bytes: number): void;
 }
 
@@ -65,6 +67,9 @@ export async function shipmentOf(file: StoredFile, destination: Destination, wis
   const { keys, settings } = destination.buffered.parts.config;
   const inPath = keyInPath(destination.output, file, keys);
   const found = await betweenWrites(file.path, () => describe(file));
+  if (file.guessed && !wishes.placed && found.format !== "events") {
+    throw new Error("nothing shows that secondary_file wrote it; to send it, name the file instead of its folder");
+  }
   const described = withFormatFor({ ...found, id: file.id ?? inPath.id }, destination);
   const { content = described, reading, problems } = await inspectContent(described, wishes.onRead);
   const problem = problems.find(({ kind }) => kind !== "orphaned");
