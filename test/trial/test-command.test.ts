@@ -237,6 +237,18 @@ test("mistakes in test files are named with their lines, and the other files sti
   expect(status).toBe(1);
 });
 
+test("a test file in UTF-16 is read, and one in a legacy code page is refused at its line", async () => {
+  const text = "tests:\n- name: café\n  events: [{tag: a, record: {}}]\n  expect: {stdout: [{}]}";
+  const dir = scratch({
+    "fluent.conf": "<match a>\n@type stdout\n</match>",
+    "wide.test.yaml": Buffer.from(`\ufeff${text}`, "utf16le"),
+    "legacy.test.yaml": Buffer.from(text, "latin1"),
+  });
+  const { out, err } = await command(dir, "test");
+  expect(out).toContain("ok   café (wide.test.yaml:2)");
+  expect(err).toContain("legacy.test.yaml:2: this line has bytes that are not UTF-8");
+});
+
 test("running no test is a failure", async () => {
   expect(await command(scratch(), "test")).toMatchObject({ status: 1, err: expect.stringContaining("no *.test.yaml") });
   expect(await run(FAILING, { flags: "--name other" })).toMatchObject({ status: 1, out: "" });

@@ -1,6 +1,7 @@
 import fs from "node:fs/promises";
 import { join } from "node:path";
 import { glob } from "tinyglobby";
+import { unlessMissing } from "../../../buffer/disk.js";
 import { toJson } from "../../../event/codec/pack-to-json.js";
 import type { Encodable } from "../../../event/value.js";
 import { describePosition, messageOf } from "../../../log/errors.js";
@@ -15,7 +16,9 @@ import { type Result, runFile } from "./run.js";
 const TEST_FILES = "**/*.test.{yaml,yml}";
 
 async function testFilesIn(place: string): Promise<string[]> {
-  if (!(await fs.stat(place)).isDirectory()) return [place];
+  const stats = await unlessMissing(fs.stat(place));
+  if (!stats) throw new Error(`${place} does not exist`);
+  if (!stats.isDirectory()) return [place];
   const names = await glob(TEST_FILES, { cwd: place, ignore: ["**/node_modules"] });
   return names.sort().map((name) => join(place, name));
 }

@@ -1,6 +1,7 @@
 // Runs the tests of one file, each on a graph of its own.
 import fs from "node:fs/promises";
 import { dirname, isAbsolute, join } from "node:path";
+import { decode } from "../../../config/source.js";
 import { type Configuration, readConfiguration } from "../../../daemon/configuration.js";
 import type { DaemonOptions } from "../../../daemon/options.js";
 import { openPluginFolders } from "../../../daemon/plugin-folders.js";
@@ -68,9 +69,17 @@ function noteLimits(stops: readonly Stop[], { staging }: Test, note: FileRun["no
   }
 }
 
+/** Bytes that are replaced in both what is given and what is expected would let a test pass on other text. */
+async function textOf(file: string): Promise<string> {
+  const { text, damaged } = await decode(await fs.readFile(file));
+  if (!damaged) return text;
+  const line = text.slice(0, text.indexOf("\ufffd")).split("\n").length;
+  throw new Error(`${file}:${line}: this line has bytes that are not UTF-8. Save the file as UTF-8.`);
+}
+
 /** Throws, before any test has run, for a mistake in the file or a configuration that cannot be read. */
 export async function* runFile(file: string, { options, configGiven, selects, note }: FileRun): AsyncIterable<Result> {
-  const yaml = YamlNode.parse(await fs.readFile(file, "utf8"), file);
+  const yaml = YamlNode.parse(await textOf(file), file);
   const named = yaml.section(FILE_KEYS).config?.text() ?? "fluent.conf";
   const configPath = configGiven ? options.configPath : isAbsolute(named) ? named : join(dirname(file), named);
   const read = (workerId: number): Promise<Configuration> => readConfiguration({ ...options, configPath }, workerId);
