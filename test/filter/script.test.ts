@@ -46,6 +46,7 @@ test.for([
   ['return [{ half: 1 }, "text"]', "a record must be an object"],
   ["record.self = record", "max_nesting_depth"],
   ["record.found = Promise.resolve()", "cannot hold a promise"],
+  ["return (function* () { yield record; })()", "use an array"],
   ['event.tag = "b"', "cannot change the tag"],
   ["event.time = 5", "valid Date"],
   ["for (;;);", "more than 0.5 s for one event"],

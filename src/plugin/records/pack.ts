@@ -80,6 +80,10 @@ function pack(given: unknown, out: Writer, original: Value | undefined, depth: n
     out.setCount(header, count);
     return;
   }
+  // It has no entries, so what it would yield would be lost unnoticed.
+  if (typeof (value as Partial<Iterator<unknown>>).next === "function") {
+    throw new TypeError("a record cannot be or hold a generator or an iterator; use an array");
+  }
   const header = out.beginMap();
   for (const [key, item, before] of entriesOf(value as object, original)) {
     if (item === undefined) continue;
