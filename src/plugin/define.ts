@@ -32,7 +32,7 @@ export interface FilterTransit extends Transit {
   readonly onward: Emitter;
 }
 
-/** Lines that `fluentd-ts test` and `parse` give an input that has not started. It emits their events as usual. */
+/** @internal Lines that `test` and `parse` give an input that has not started. It emits their events as usual. */
 export interface Sample {
   /** Takes a line without its end: bytes as they would arrive, or decoded text. True while lines are held back. */
   take(line: Buffer | string): boolean;
@@ -41,7 +41,7 @@ export interface Sample {
 }
 
 export interface Input extends Lifecycle {
-  /** `path` is the file that the lines stand for, if the user named one. */
+  /** @internal `path` is the file that the lines stand for, if the user named one. */
   sample?(path: string | undefined): Sample;
 }
 

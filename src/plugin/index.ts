@@ -34,6 +34,7 @@ export { Batch, EventCursor } from "../event/batch.js";
 export { BoundedCache } from "../event/bounded-cache.js";
 export { BatchBuilder } from "../event/builder.js";
 export { jsonError, jsonToPack, nestingError, parseJson, skipJsonSpace } from "../event/codec/json-to-pack.js";
+/** @internal */
 export { readAhead } from "../event/codec/kernels.js";
 export { packToJson, toJson, writeJsonString } from "../event/codec/pack-to-json.js";
 export { readNumber, readText, readValue } from "../event/codec/read.js";

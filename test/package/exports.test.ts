@@ -1,4 +1,4 @@
-// What the package exports is promised for ever. A new name goes into exports.txt by `vitest -u`; none may leave it.
+// What the package exports is promised for ever. A new name is added to exports.txt; none may leave it.
 import fs from "node:fs";
 import path from "node:path";
 import { expect, test } from "vitest";

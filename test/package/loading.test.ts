@@ -55,6 +55,12 @@ test("a package gets the daemon's API though it has its own, by an entry that on
   expect(dryRun(dir)).toContain("found in lib");
 });
 
+test("--show-plugin-config finds a package beside the configuration", () => {
+  const dir = scratch({ "etc/fluent.conf": MATCH, ...installed("etc") });
+  const shown = fluentd(dir, "-c", "etc/fluent.conf", "--show-plugin-config", "output:my_sink");
+  expect(shown).toMatchObject({ status: 0, stdout: expect.stringMatching(/^output my_sink: /) });
+});
+
 test("a missing type names its package", () => {
   expect(dryRun(scratch({ "fluent.conf": MATCH }))).toMatch(
     /fluent.conf:2: Unknown output plugin "my_sink"\..* install the package fluentd-ts-plugin-my-sink\./,

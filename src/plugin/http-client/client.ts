@@ -28,7 +28,7 @@ export interface HttpClientOptions {
 
 interface Reading {
   readonly bodyLimit?: number;
-  /** Sees the first piece of the body. If it returns true, the rest is read but not kept. */
+  /** @internal Sees the first piece of the body. If it returns true, the rest is read but not kept. */
   startSuffices?(start: Buffer): boolean;
 }
 

@@ -1,5 +1,6 @@
 import { ConfigError, codeOf, messageOf } from "../../log/errors.js";
 
+/** @internal */
 export { importFile } from "./user-module.js";
 
 /** Loads an optional dependency. When it is not installed, the ConfigError names it and what `needs` it. */
