@@ -12,10 +12,11 @@ const [A, B] = ["a", "b"].map((digit) => `66309c0fed2fbb60711419aab927bd3${digit
 const REPLAY = "buffer replay -c fluent.conf --tag app --retries 0";
 const bodiesOf = ({ accepted }) => accepted.map(([, body]) => body);
 
-/** Answers each bulk request with the next list of statuses. */
+/** Answers each bulk request with the next list of statuses, or refuses it whole with the next number. */
 async function elasticsearch(...answers) {
   const item = (status) => ({ index: { status, error: status > 299 ? { type: `error_${status}` } : undefined } });
   const { port } = await httpServer(({ method }, response) => {
+    if (method === "POST" && !Array.isArray(answers[0])) return response.writeHead(answers.shift() ?? 400).end();
     const answer =
       method === "POST" ? { errors: true, items: answers.shift().map(item) } : { version: { number: "8.0.0" } };
     response.setHeader("content-type", "application/json").end(JSON.stringify(answer));
@@ -26,7 +27,7 @@ async function elasticsearch(...answers) {
 test("an event that is refused before a retry keeps its file and the file's twin, which is not sent", async () => {
   const events = entries([1, { n: 1 }], [2, { n: 2 }]);
   const dir = scratch({
-    "fluent.conf": await elasticsearch([400, 429], [201]),
+    "fluent.conf": await elasticsearch([400, 429], 503, [201]),
     [`backup/worker0/es/${A}.log`]: events,
     [`buffer/es/buffer.q${A}.log`]: events,
   });

@@ -113,7 +113,7 @@ export default defineCommand({
     const done = reports.filter(isDone).length;
     const totals = { events, done, unfinished: files.length - done, marked_earlier: found.length - files.length };
     const summary = [
-      `${counted(events, "event")} ${dryRun ? "would be" : "were"} delivered: ${counted(done, "file")} done`,
+      `${counted(events, "event")} ${dryRun ? "would be" : events === 1 ? "was" : "were"} delivered: ${counted(done, "file")} done`,
       ...(totals.unfinished > 0 ? [`${totals.unfinished} not`] : []),
       ...(totals.marked_earlier > 0 ? [`${totals.marked_earlier} marked by an earlier replay`] : []),
     ];
