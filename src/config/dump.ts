@@ -1,5 +1,5 @@
 import type { Attribute, Element } from "./element.js";
-import { maskedValue, maskUrls } from "./secrets.js";
+import { maskedName, maskedValue, maskUrls } from "./secrets.js";
 
 const ESCAPES: Readonly<Record<string, string>> = { "\r": "r", "\n": "n", "\t": "t", "\f": "f", "\b": "b", "\0": "0" };
 
@@ -15,6 +15,8 @@ function isCompactJson(text: string): boolean {
   return !/#\{|\n|\s$/.test(text) && !/\s/.test(text.replace(/"[^"\\]*(?:\\.[^"\\]*)*"/g, ""));
 }
 
+const nameText = (name: string): string => (/^[\w@$][!-~]*$/.test(name) ? name : quote(name));
+
 function valueText(name: string, attribute: Attribute): string {
   const value = maskedValue(name, attribute);
   if (value === null) return `"#{use_${attribute.useDefault ? "default" : "nil"}}"`;
@@ -28,8 +30,7 @@ function lines(element: Element, indent: string): string[] {
   return [
     `${indent}<${element.name}${argument && ` ${shownArgument}`}>`,
     ...[...element.attributes].map(
-      ([name, attribute]) =>
-        `${indent}  ${/^[\w@$][!-~]*$/.test(name) ? name : quote(name)} ${valueText(name, attribute)}`,
+      ([name, attribute]) => `${indent}  ${nameText(maskedName(name))} ${valueText(name, attribute)}`,
     ),
     ...element.children.flatMap((child) => lines(child, `${indent}  `)),
     `${indent}</${element.name}>`,

@@ -2,7 +2,7 @@ import { ConfigError, messageOf } from "../log/errors.js";
 import { configName, type Declarations, type Param, type Scope, type Section, type Values } from "./declaration.js";
 import { type Attribute, childrenNamed, describeElement, type Element, emptyElement } from "./element.js";
 import { coded, fault, readEach } from "./faults.js";
-import { maskedValue } from "./secrets.js";
+import { maskedName, maskedValue } from "./secrets.js";
 import { didYouMean } from "./suggest.js";
 
 function attributeFor(element: Element, name: string, { options }: Param): Attribute | undefined {
@@ -28,7 +28,8 @@ async function readParam(element: Element, name: string, param: Param, scope: Sc
     scope.warn(position, `${subject} is deprecated: ${options.deprecated}`, "deprecated");
   if (!attribute.implied && options.ignored)
     scope.warn(position, `${subject} has no effect: ${options.ignored}`, "no-effect");
-  const given = options.secret ? subject : `${subject} is ${JSON.stringify(maskedValue(name, attribute))}`;
+  const shown = maskedValue(name, attribute);
+  const given = options.secret ? subject : `${subject} is ${JSON.stringify(shown)}`;
   const doubt = (message: string): void => {
     if (scope.strict) throw new Error(message.replace(/, so it is read as.*/, ""));
     scope.warn(position, `${given}: ${message}`, "doubtful-value");
@@ -38,7 +39,7 @@ async function readParam(element: Element, name: string, param: Param, scope: Sc
   } catch (error) {
     if (error instanceof ConfigError && error.position) throw coded("bad-value", error);
     // JSON.parse quotes its input.
-    const reason = options.secret && error instanceof SyntaxError ? "invalid JSON" : messageOf(error);
+    const reason = shown !== value && error instanceof SyntaxError ? "invalid JSON" : messageOf(error);
     throw fault("bad-value", `${given}: ${reason}`, position);
   }
 }
@@ -84,7 +85,7 @@ export function reportUnknown(element: Element, groups: readonly Declarations[],
     if (params.has(name) || attribute.implied) continue;
     scope.warn(
       attribute.position,
-      `${scope.place} has no parameter "${name}".${didYouMean(name, params)}`,
+      `${scope.place} has no parameter "${maskedName(name)}".${didYouMean(name, params)}`,
       "unknown-parameter",
     );
   }

@@ -33,10 +33,12 @@ export function compile(
 }
 
 function readHeaders(given: Readonly<Record<string, Json>>, param: string, context: OutputContext): [string, string][] {
-  return Object.entries(given).flatMap(([written, value]): [string, string][] => {
+  return Object.entries(given).flatMap(([written, value], index): [string, string][] => {
     const name = written.toLowerCase();
     const text = Array.isArray(value) ? value.join(", ") : String(value).trim();
-    if (!HEADER_NAME.test(name)) context.refuse(`${shown(written)} is not a valid header name`, param);
+    // It is not quoted, since a missing colon puts the header's value into its name.
+    if (!HEADER_NAME.test(name))
+      context.refuse(`entry ${index + 1} of "${param}" has no valid header name; write {"Name": "value"}`, param);
     if (!HEADER_VALUE.test(asBytes(text))) context.refuse(`the header ${written} has a control character`, param);
     if (TRANSPORT_HEADER.test(name)) context.advise(`the header ${written} has no effect: the client sets it.`, param);
     else if (name === "content-type") context.advise(`the header ${written} has no effect: the output sets it.`, param);
