@@ -37,6 +37,7 @@ const mergeBuffers = (all: BufferState[]): BufferState => ({
   full: all.some(({ full }) => full),
   blocked: total(all, "blocked"),
   silentFor: most(all, "silentFor"),
+  backlogFor: most(all, "backlogFor"),
 });
 
 /** The longest run of failures speaks for all. */

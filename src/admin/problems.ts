@@ -81,6 +81,8 @@ function deliveryProblem({ name, buffer, retry }: Plugin, now: number, workers: 
   if (buffer.full) return { ...problem, title: `Output ${name} has no room for more events` };
   if (buffer.bytes >= NEARLY_FULL * buffer.limit)
     return { ...problem, severity: "warning", title: `The buffer of ${name} is nearly full` };
+  if (buffer.backlogFor >= PATIENCE && buffer.growth > 0)
+    return { ...problem, severity: "warning", title: `Output ${name} delivers more slowly than its events come` };
   return undefined;
 }
 

@@ -34,6 +34,8 @@ export interface BufferState {
   readonly inMemory: boolean;
   /** For how long chunks have been due while no attempt began or ended. */
   readonly silentFor: number;
+  /** Seconds for which more chunks have been queued than its flushes take at once. */
+  readonly backlogFor: number;
 }
 
 export interface RetryState {

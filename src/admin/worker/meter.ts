@@ -50,6 +50,7 @@ export class Meter {
   private earlier = NOTHING;
   private readonly samples: Sample[] = [];
   private silence = { progress: -1, since: 0 };
+  private backlogSince: number | undefined;
   private behindSince: number | undefined;
 
   constructor(private subject: Subject) {}
@@ -114,6 +115,8 @@ export class Meter {
     // An output that sends a chunk in several requests counts them, since the whole may take long.
     const progress = sum([metrics.write_count ?? 0, metrics.rollback_count ?? 0, metrics.request_count ?? 0]);
     if (queue.taken.size === 0 || progress !== this.silence.progress) this.silence = { progress, since: at };
+    const waiting = (metrics.buffer_queue_length ?? 0) > 2 * settings.flush_thread_count;
+    this.backlogSince = waiting ? (this.backlogSince ?? at) : undefined;
     return {
       bytes: size,
       limit: settings.total_limit_size,
@@ -126,6 +129,7 @@ export class Meter {
       overflowAction: settings.overflow_action,
       inMemory: !layout,
       silentFor: Math.round(at - this.silence.since),
+      backlogFor: Math.round(at - (this.backlogSince ?? at)),
     };
   }
 
