@@ -120,6 +120,27 @@ test("secrets stay out of the source lines", async () => {
   expect(JSON.stringify(found)).not.toContain("hunter2");
 });
 
+test.each([
+  'headers ["hunter2"]',
+  `headers '{"A": hunter2}'`,
+  "headers Bearer hunter2",
+  'headers {"Authorization: hunter2": ""}',
+  "prxy u:hunter2@127.0.0.1:1",
+  "password=hunter2",
+])("the mistake in %j is reported without its secret", async (line) => {
+  const found = (await findings(match("a", `${HTTP}\n${line}`))).filter(({ severity }) => severity !== "note");
+  expect(found).toHaveLength(1);
+  expect(JSON.stringify(found)).not.toContain("hunter2");
+});
+
+test("two sources cannot listen on one port", async () => {
+  const http = (lines) => source(`@type http\n${lines}`);
+  const apart = http("port 1\nbind 127.0.0.1") + http("port 1\nbind 127.0.0.2") + http("port 0") + http("port 0");
+  const udp = source("@type udp\nport 1\ntag a\nformat none");
+  expect(await problems(apart + udp + match("**"))).toEqual([]);
+  expect(await problems(source("@type forward") + http("port 24224") + match("**"))).toEqual(["duplicate: port 24224"]);
+});
+
 test("a difference from Fluentd is noted at the line that meets it, and only then", async () => {
   const noted = async (buffer) =>
     (await findings(match("a", `${HTTP}\n<buffer>\n${buffer}\n</buffer>`)))

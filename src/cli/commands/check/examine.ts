@@ -21,6 +21,7 @@ import { findDifferences } from "./differences/index.js";
 import { type Finding, Findings } from "./findings.js";
 import { checkFolders } from "./folders.js";
 import { findLosses } from "./losses.js";
+import { checkPorts } from "./ports.js";
 import { checkRouting } from "./routing.js";
 import { SourceLines } from "./source-lines.js";
 import { lineOf, type Survey, sectionOf, spareLookUps } from "./survey.js";
@@ -136,6 +137,7 @@ export async function examine(options: DaemonOptions, external: boolean): Promis
     lines.hide(secretPositions(root));
     findLosses(survey, routings, findings);
     checkFolders(survey, findings);
+    checkPorts(survey, findings);
     findDifferences(survey, findings);
   }
   // A label may be in the part that could not be read.
