@@ -95,6 +95,11 @@ test("route follows a source's label and a new tag, and fails for a tag that is 
   });
 });
 
+test("route shows one round of a loop whose tag grows", () => {
+  const { stdout } = cli(folderWith(rewrite("a.**", `a.\${tag}`)), ["route", "a", ...C]);
+  expect(stdout).toMatch(/^a at .*\n.*rewrite_tag_filter.*\n.* as a\.a at .*\n +a loop.*\n$/);
+});
+
 test("graph joins only what tags can pass, and escapes its captions", () => {
   const dir = folderWith(
     sample("a") + FORWARD + filter("**.x") + match("a") + match("b.**", "@type null\n@id 'q\"<b>'") + match("a"),

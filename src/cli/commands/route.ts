@@ -84,6 +84,20 @@ class Tracer {
 
 const within = (label: string): string => (label === ROOT_LABEL ? "at the top level" : `in <label ${label}>`);
 
+const onlyLoops = ({ problem, output }: Leg): boolean =>
+  output ? output.inner.length === 0 && output.onward.length === 1 && onlyLoops(output.onward[0]) : problem === "loop";
+
+/** A tag that grows goes round many times before it counts as a loop. `met` holds the outputs on the way here. */
+function withoutRounds(leg: Leg, met: readonly string[] = []): Leg {
+  const { output } = leg;
+  if (!output) return leg;
+  if (met.includes(output.id) && onlyLoops(leg)) return { ...leg, filters: [], output: undefined, problem: "loop" };
+  return {
+    ...leg,
+    output: { ...output, onward: output.onward.map((next) => withoutRounds(next, [...met, output.id])) },
+  };
+}
+
 function printStep(step: Step, indent: string, terminal: Terminal): void {
   const { kind, role, pattern, type, name } = step;
   const section = role ?? (kind === "input" ? "source" : `${kind === "filter" ? "filter" : "match"} ${pattern}`);
@@ -154,7 +168,7 @@ export default defineCommand({
       return { route: { sources: entrances.get(label) ?? [], ...leg }, loses: tracer.loses };
     });
     if (flags.json) terminal.json(traced.map(({ route }) => route));
-    else for (const { route } of traced) printLeg(route, "", terminal, route.sources);
+    else for (const { route } of traced) printLeg(withoutRounds(route), "", terminal, route.sources);
     // That a sender might choose this tag for another label matters only when no source is set to emit it.
     const setToIt = new Set(routing.sources.filter((source) => !emitsAnyTag(source)).map(({ node }) => node));
     const certain = traced.filter(({ route }) => route.sources.some((node) => setToIt.has(node)));
