@@ -40,6 +40,7 @@ export class ForwardSession implements Session, MessageListener {
   private wantsAcks = false;
   /** The reads that are not answered yet, oldest first. */
   private readonly tickets: Ticket[] = [];
+  private answerDue = false;
   private readonly whenAnswered: (() => void)[] = [];
   /** Once a batch is refused, nothing later may be acknowledged. */
   private refused = false;
@@ -208,18 +209,32 @@ export class ForwardSession implements Session, MessageListener {
     const ticket: Ticket = { pending: 0, refused: 0, error: undefined, acks, owner: this };
     dispatcher.dispatch(ticket);
     collector.reportDrops();
-    if (ticket.pending > 0 || acks.length > 0) this.tickets.push(ticket);
+    if (ticket.pending === 0 && acks.length === 0) return;
+    this.tickets.push(ticket);
     if (ticket.pending === 0) this.settle();
   }
 
-  /** Answers the reads whose events, and all before them, are accepted or refused. */
+  /** One sync often settles several reads, whose acks then share a write. */
   settle(): void {
+    if (this.tickets.length <= 1) {
+      this.answer();
+    } else if (!this.answerDue) {
+      this.answerDue = true;
+      process.nextTick(() => this.answer());
+    }
+  }
+
+  /** Answers the reads whose events, and all before them, are accepted or refused. */
+  private answer(): void {
     const { tickets } = this;
+    const due: Buffer[] = [];
+    this.answerDue = false;
     while (tickets.length > 0 && tickets[0].pending === 0) {
       const { refused, error, acks } = tickets.shift() as Ticket;
       if (refused > 0) this.refuse(refused, error);
-      if (!this.refused) this.acknowledge(acks);
+      if (!this.refused) for (const ack of acks) due.push(ack);
     }
+    this.acknowledge(due);
     while (tickets.length === 0 && this.whenAnswered.length > 0) this.whenAnswered.shift()?.();
   }
 
