@@ -18,8 +18,12 @@ const results = files.map((file) => JSON.parse(fs.readFileSync(file, "utf8")));
 const labels = Object.assign({}, ...results.map((result) => result.labels));
 const workloads = new Map();
 for (const { runs } of results) {
-  for (const { workload: name, events, rate } of runs) workloads.set(name, { name, events, rate });
-  for (const row of summarize(runs)) workloads.get(row.workload)[row.contender] = row;
+  for (const { workload: name, rate } of runs) workloads.set(name, { name, rate, events: 0 });
+  for (const row of summarize(runs)) {
+    const workload = workloads.get(row.workload);
+    workload[row.contender] = row;
+    workload.events = Math.max(workload.events, row.events);
+  }
 }
 
 console.log(`On ${results[0].machine}.\n\n${tables([...workloads.values()], labels)}`);

@@ -23,7 +23,10 @@ export function tables(workloads, labels) {
   const gain = (key) => (w) => ratio(w.workers, w.agent, key, times);
   return [
     table("Events per CPU second", workloads, [
-      ["events", (w) => figure(w.events)],
+      [
+        "events",
+        (w) => figure(w.events) + (w.fluentd?.events < w.events ? ` (Fluentd ${figure(w.fluentd.events)})` : ""),
+      ],
       ...byAgent((row) => figure(row.perCpuSecond)),
       against("fluent-bit", "times Fluent Bit", "perCpuSecond", times),
       against("fluentd", "times Fluentd", "perCpuSecond", times),
