@@ -150,9 +150,9 @@ export class FileChunk extends StoredChunk {
     this.metaPath = `${path}.meta`;
   }
 
-  async verify(): Promise<void> {
+  async verify(refill = false): Promise<void> {
     try {
-      await this.check();
+      await this.check(refill);
     } catch (error) {
       if (this.verified || isExhaustion(error)) throw error;
       // Retrying would hold up every chunk behind this one.
@@ -165,14 +165,14 @@ export class FileChunk extends StoredChunk {
     this.verified = true;
   }
 
-  private async check(): Promise<void> {
+  private async check(refill: boolean): Promise<void> {
     if (this.size > 0 && !(await unlessMissing(stat(this.path)))) {
       this.store.host.drop(this.count, "broken_chunk", "a chunk file was removed before its delivery", {
         path: this.path,
       });
       this.size = 0;
     } else if (!this.verified) {
-      await repair(this);
+      await repair(this, refill);
     }
   }
 

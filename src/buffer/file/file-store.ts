@@ -1,5 +1,7 @@
+import { readFileSync, statSync } from "node:fs";
 import fs from "node:fs/promises";
 import { join } from "node:path";
+import { setImmediate as nextTurn } from "node:timers/promises";
 import { codeOf, StartError } from "../../log/errors.js";
 import type { Backup } from "../backup.js";
 import type { ChunkKey, Compression } from "../chunk.js";
@@ -13,6 +15,9 @@ import { FileChunk } from "./file-chunk.js";
 import type { ChunkName, Layout } from "./layout.js";
 import { decodeMeta } from "./meta.js";
 import type { RecordShape } from "./records.js";
+
+/** A trip to the thread pool costs far more than reading a .meta, so this many names are taken in one turn. */
+const NAMES_PER_TURN = 100;
 
 /** The file and file_single buffers. `folders` exist and are locked; the first is the buffer's own. */
 export class FileStore implements ChunkStore {
@@ -64,7 +69,8 @@ export class FileStore implements ChunkStore {
         metas.set(this.layout.parseName(name.slice(0, -".meta".length))?.id, join(folder, name));
       }
       metas.delete(undefined);
-      for (const name of names) {
+      for (const [i, name] of names.entries()) {
+        if (i % NAMES_PER_TURN === NAMES_PER_TURN - 1) await nextTurn();
         const parsed = this.layout.parseName(name);
         if (!parsed) continue;
         // A crash between the two renames leaves the .meta under the other state's name.
@@ -88,7 +94,7 @@ export class FileStore implements ChunkStore {
 
   private async canFill(chunk: FileChunk): Promise<boolean> {
     try {
-      await chunk.verify();
+      await chunk.verify(true);
     } catch {
       // Its delivery meets the error again, and reports and retries it.
       return false;
@@ -98,10 +104,10 @@ export class FileStore implements ChunkStore {
 
   private async resume(path: string, name: ChunkName, metaPath: string | undefined): Promise<FileChunk | undefined> {
     const { host, layout } = this;
-    const stat = await unlessMissing(fs.stat(path));
+    const stat = statSync(path, { throwIfNoEntry: false });
     if (!stat?.isFile()) return undefined;
     host.log.debug("restoring buffer file", { path });
-    const meta = metaPath === undefined ? undefined : decodeMeta(await fs.readFile(metaPath), metaPath);
+    const meta = metaPath === undefined ? undefined : decodeMeta(readFileSync(metaPath), metaPath);
     const createdAt = meta?.createdAt ?? Math.min(stat.birthtimeMs || Infinity, stat.mtimeMs) / 1000;
     const key = meta?.key ?? layout.keyFromName(name, createdAt);
     const ownMeta = layout.single ? undefined : (metaPath ?? `${path}.meta`);

@@ -103,10 +103,13 @@ async function rewrite(chunk: FileChunk, commit: Commit): Promise<Commit[] | und
   return slots;
 }
 
-export async function repair(chunk: FileChunk): Promise<void> {
-  const commit = await findCommit(chunk, (await fs.stat(chunk.path)).size);
+/** Without `refill`, the chunk will take no more events, so files that are sound stay as they are. */
+export async function repair(chunk: FileChunk, refill: boolean): Promise<void> {
+  const { size } = await fs.stat(chunk.path);
+  const commit = await findCommit(chunk, size);
+  const sound = commit.size === size && commit.count === chunk.count && chunk.slots?.includes(commit);
   // On a full disk, or as another user's file, the chunk must still be deliverable; it just takes no more events.
-  if (commit.size > 0) chunk.slots = await rewrite(chunk, commit).catch(() => undefined);
+  if (commit.size > 0 && (refill || !sound)) chunk.slots = await rewrite(chunk, commit).catch(() => undefined);
   chunk.size = commit.size;
   chunk.count = commit.count;
 }
