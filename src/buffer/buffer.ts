@@ -98,9 +98,13 @@ export class ChunkBuffer implements SlotOwner {
     }
     for (const entry of entries) this.place(entry);
     if (this.queue.queued.length > 0) this.flusher.wake();
-    if (this.size < WORKING_SIZE || this.parts.store.persistent) return;
-    if (!this.flusher.retry) this.queue.hasten(this.size - WORKING_SIZE);
+    if (this.parts.store.persistent) return;
+    this.shedExcess();
     if (patient && paced) this.pacer.pace(receipt);
+  }
+
+  private shedExcess(): void {
+    if (this.size > WORKING_SIZE && !this.flusher.retry) this.queue.hasten(this.size - WORKING_SIZE);
   }
 
   /** Why no more events fit now, if so. */
@@ -275,6 +279,8 @@ export class ChunkBuffer implements SlotOwner {
         (error) => this.remove(chunk, error),
       );
     this.admitBlocked();
+    if (this.parts.store.persistent || this.stopping) return;
+    this.shedExcess();
     this.pacer.delivered();
   }
 

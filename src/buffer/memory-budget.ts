@@ -6,7 +6,7 @@ export interface MemoryUser {
 }
 
 /** What a memory buffer needs to keep a working destination busy. More is for outages. */
-export const WORKING_SIZE = 16 << 20;
+export const WORKING_SIZE = 12 << 20;
 
 /** The memory buffers of this process. */
 export const memoryUsers = new Set<MemoryUser>();

@@ -3,9 +3,10 @@
 import type { Hold, OpenReceipt } from "../event/receipt.js";
 import { WORKING_SIZE } from "./memory-budget.js";
 
-/** A destination that takes longer than this over a chunk, or stays behind for longer, needs the buffer's room. */
+/** A destination that takes longer than this over a chunk needs the buffer's room. */
 const SLOW_CHUNK_MS = 2000;
-const LONGEST_LAG_MS = 30_000;
+/** So does one that sources have waited for this much longer than not. They then run free for as long. */
+const LONGEST_WAIT_MS = 15_000;
 const REVIEW_MS = 250;
 
 export interface Paced {
@@ -16,8 +17,11 @@ export interface Paced {
 
 export class Pacer {
   private readonly holds: Hold[] = [];
-  private laggingSince: number | undefined;
   private progressAt = 0;
+  /** Time spent waiting, less time spent free, up to `countedAt`. */
+  private waited = 0;
+  private countedAt = 0;
+  private freeUntil = 0;
   private timer: NodeJS.Timeout | undefined;
 
   constructor(private readonly buffer: Paced) {}
@@ -42,13 +46,15 @@ export class Pacer {
   }
 
   private shouldWait(): boolean {
+    const now = performance.now();
+    const elapsed = now - this.countedAt;
+    this.countedAt = now;
+    this.waited = Math.max(0, this.waited + (this.holds.length > 0 ? elapsed : -elapsed));
+    if (this.waited >= LONGEST_WAIT_MS) this.freeUntil = now + LONGEST_WAIT_MS;
     if (this.buffer.size < WORKING_SIZE || !this.buffer.lagging) {
-      this.laggingSince = undefined;
+      this.progressAt = now;
       return false;
     }
-    const now = performance.now();
-    this.laggingSince ??= now;
-    const sinceProgress = now - Math.max(this.progressAt, this.laggingSince);
-    return sinceProgress < SLOW_CHUNK_MS && now - this.laggingSince < LONGEST_LAG_MS;
+    return now >= this.freeUntil && now - this.progressAt < SLOW_CHUNK_MS;
   }
 }

@@ -21,12 +21,12 @@ function started(config) {
 test.each([
   ["flush_interval 5s", 4],
   ["flush_interval 6s", 0],
-])("past 16 MiB the oldest chunks go early, if the interval is short: %s", async (interval, early) => {
+])("past 12 MiB the oldest chunks go early, if the interval is short: %s", async (interval, early) => {
   const rig = await started(probe(`${interval}\nflush_thread_count 8`, { keys: "tag" }));
   const tags = [];
   rig.beforeWrite = ({ chunk }) => void tags.push(chunk.tag);
-  for (let i = 0; i < 19; i++) rig.send(`t${i}`, MEGABYTE);
-  expect(rig.status("out").metrics().buffer_stage_length).toBe(19 - early);
+  for (let i = 0; i < 15; i++) rig.send(`t${i}`, MEGABYTE);
+  expect(rig.status("out").metrics().buffer_stage_length).toBe(15 - early);
   await eventually(() => tags.length >= early);
   expect(tags.slice(0, early)).toEqual(["t0", "t1", "t2", "t3"].slice(0, early));
 });
@@ -36,8 +36,9 @@ test("only a paced source waits for a destination that is behind", async () => {
   let deliver = () => {};
   const allowed = new Promise((resolve) => (deliver = resolve));
   rig.beforeWrite = () => allowed;
-  for (let i = 0; i < 17; i++) rig.send("a", MEGABYTE);
-  const patient = withFlow({ patient: true, paced: true }, () => rig.send("a", MEGABYTE));
+  const sendPaced = () => withFlow({ patient: true, paced: true }, () => rig.send("a", MEGABYTE));
+  for (let i = 0; i < 12; i++) sendPaced();
+  const patient = sendPaced();
   const other = withFlow({ patient: true }, () => rig.send("a", MEGABYTE));
   expect(await Promise.all([patient, other].map(({ accepted }) => settles(accepted)))).toEqual([false, true]);
   deliver();
@@ -47,7 +48,7 @@ test("only a paced source waits for a destination that is behind", async () => {
 test.each([
   ["catches up", (buffer) => (buffer.lagging = false), 250],
   ["goes silent", () => {}, 2000],
-  ["stays behind", (_, pacer) => setInterval(() => pacer.delivered(), 100), 30_000],
+  ["stays behind", (_, pacer) => setInterval(() => pacer.delivered(), 100), 15_000],
 ])("the wait ends when the destination %s", (_, change, ms) => {
   vi.useFakeTimers();
   onTestFinished(() => vi.useRealTimers());

@@ -20,8 +20,9 @@ import type { Tracker } from "./tracker.js";
 const TURN_SIZE = 256 << 10;
 /** The same when no other file waits: a large batch shares the cost of its sync among more lines. */
 const READ_SIZE = 1 << 20;
-/** Past this many bytes waiting for acceptance, each file gets one small batch at a time. */
+/** Past this many bytes waiting for acceptance, reading pauses. If that lasts, each file gets one small batch at a time. */
 const BACKLOG_LIMIT = 2 << 20;
+const BACKLOG_PAUSE_MS = 1000;
 /** How long a round may keep the event loop. */
 const ROUND_MS = 10;
 const ERROR_PAUSE_MS = 1000;
@@ -37,6 +38,9 @@ export class Reader {
   private readonly assembler: Assembler;
   private readonly cutter: LineCutter;
   private readonly ready = new Set<Track>();
+  /** Tracks whose turn came during a backlog, and when that began. */
+  private readonly postponed = new Set<Track>();
+  private crowdedSince: number | undefined;
   private round: NodeJS.Immediate | undefined;
 
   constructor(
@@ -59,6 +63,11 @@ export class Reader {
   }
 
   wake(track: Track): void {
+    if (this.crowdedSince !== undefined && this.ledger.unaccepted <= BACKLOG_LIMIT) {
+      this.crowdedSince = undefined;
+      for (const earlier of this.postponed) this.ready.add(earlier);
+      this.postponed.clear();
+    }
     this.ready.add(track);
     this.round ??= setImmediate(() => this.runRound());
   }
@@ -95,6 +104,7 @@ export class Reader {
     clearImmediate(this.round);
     this.round = undefined;
     this.ready.clear();
+    this.postponed.clear();
     this.sumUp(performance.now());
   }
 
@@ -128,6 +138,13 @@ export class Reader {
   private readSize(file: TailedFile, now: number): number {
     const crowded = this.ledger.unaccepted > BACKLOG_LIMIT;
     if (file.delivery.unaccepted >= (crowded ? 1 : 2) || now < file.pausedUntil) return 0;
+    if (crowded) {
+      this.crowdedSince ??= now;
+      if (now - this.crowdedSince < BACKLOG_PAUSE_MS) {
+        this.postponed.add(file.track);
+        return 0;
+      }
+    }
     const allowance = this.throttle.allowance(file.track, now);
     if (crowded) return Math.min(READ_STEP, allowance);
     if (this.ready.size === 0 && !this.context.given("read_lines_limit")) return Math.min(READ_SIZE, allowance);
