@@ -14,6 +14,8 @@ import type { Track } from "./track.js";
 import { Tracker } from "./tracker.js";
 
 const TICK_SECONDS = 0.25;
+/** While nothing happens and nothing waits for its time, this many ticks do their work together. */
+const QUIET_TICKS = 4;
 /** Watched files share the `usual` checks of a tick, so that quiet ones cost little; `most` keep them within `ticks`. */
 const WATCHED_CHECKS = { usual: 12, ticks: 16, most: 250 };
 /** A stop reads what is left for this long, or until the pipeline has taken nothing for STALL_MS. */
@@ -29,6 +31,8 @@ export class Tailer {
   private running = false;
   private refreshDue = false;
   private ticks = 0;
+  private skippedTicks = 0;
+  private quiet = false;
   private wokenAt = 0;
 
   constructor(
@@ -54,6 +58,7 @@ export class Tailer {
     const { context, ledger, settings } = this;
     ledger.onWake = (track) => {
       this.wokenAt = performance.now();
+      this.quiet = false;
       if (this.running) this.reader.wake(track);
     };
     this.discovery.restore();
@@ -102,6 +107,9 @@ export class Tailer {
 
   private async tick(): Promise<void> {
     if (!this.running) return;
+    const span = ++this.skippedTicks;
+    if (this.quiet && !this.refreshDue && span < QUIET_TICKS) return;
+    this.skippedTicks = 0;
     // Before any file is forgotten, so that one renamed to a followed path keeps its position.
     if (this.refreshDue) await this.refresh(false);
     const { tracks } = this.ledger;
@@ -109,10 +117,14 @@ export class Tailer {
     const period = (this.settings.enable_watch_timer ? 1 : 5) / TICK_SECONDS;
     const { usual, ticks, most } = WATCHED_CHECKS;
     const watchedPeriod = Math.ceil(Math.max(period, Math.min(tracks.size / usual, ticks), tracks.size / most));
-    let turn = this.ticks++;
+    this.ticks += span;
+    this.quiet = true;
+    let turn = this.ticks;
     for (const track of tracks.values()) {
-      const due = turn++ % (this.fileHints.covers(track) ? watchedPeriod : period) === 0;
+      const due = turn++ % (this.fileHints.covers(track) ? watchedPeriod : period) < span;
       if (((due && !track.dormant) || track.unsearched) && this.tracker.check(track)) this.fileHints.poll(track);
+      if (track.restful) continue;
+      this.quiet = false;
       this.reader.attend(track, now);
       if (!this.refreshDue && !track.unsearched) this.discovery.prune(track);
     }

@@ -27,6 +27,14 @@ export class Track {
     return last?.state === "current" ? last : undefined;
   }
 
+  /** Whether it has nothing to do until its file changes. */
+  get restful(): boolean {
+    const file = this.files[0];
+    if (!file || this.unsearched) return !this.unsearched;
+    if (this.files.length > 1 || file.state !== "current" || (this.dormant && file.fd >= 0)) return false;
+    return !file.unread && file.leftover.heldFrom < 0 && file.delivery.unaccepted === 0;
+  }
+
   remove(file: TailedFile): void {
     this.files = this.files.filter((other) => other !== file);
     if (file.head.length > 0) this.finished = [...this.finished, file.head].slice(-REMEMBERED_HEADS);
