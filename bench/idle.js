@@ -11,7 +11,8 @@ import { Tally } from "./harness/tally.js";
 import { markdownTable } from "./report/markdown.js";
 import { WORKLOADS, workloadNamed } from "./workloads/index.js";
 
-const SETTLE_MS = 3000;
+/** Some 17 s after the start, V8 spends about 0.1 s, once, on giving memory back. */
+const SETTLE_MS = 25_000;
 
 const { values: options, positionals: names } = parseArgs({
   allowPositionals: true,
