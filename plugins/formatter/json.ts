@@ -1,4 +1,4 @@
-import { defineFormatter, packToJson, string } from "fluentd-ts/plugin";
+import { defineFormatter, entriesToJsonLines, packToJson, string } from "fluentd-ts/plugin";
 import { lineFormatter, lineParams } from "../common/formats/lines.js";
 
 export default defineFormatter({
@@ -8,8 +8,11 @@ export default defineFormatter({
     ...lineParams,
     json_parser: string({ default: "oj", doc: "Fluentd's choice of library.", ignored: "there is one JSON writer" }),
   },
-  create: (params) =>
-    lineFormatter(params, (event, out) => {
+  create(params) {
+    const formatter = lineFormatter(params, (event, out) => {
       event.end = packToJson(event.bytes, event.record, out);
-    }),
+    });
+    if (params.add_newline && params.newline === "lf") Object.assign(formatter.format, { entries: entriesToJsonLines });
+    return formatter;
+  },
 });

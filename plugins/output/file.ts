@@ -1,6 +1,7 @@
 import {
   boolean,
   defineOutput,
+  formatOf,
   formatterSection,
   type OutputContext,
   oneOf,
@@ -77,7 +78,7 @@ export default defineOutput({
     const files = new ChunkFiles({ template: text, compression, recompress }, context);
     files.checkWritable("path");
     return {
-      format: (event, out) => format.format(inject.apply(event), out),
+      format: inject.addsNothing ? formatOf(format) : (event, out) => format.format(inject.apply(event), out),
       chunkStaged: symlinkKeeper(values, context),
       write(chunk) {
         const expanded = parts.map((part) => part.expand(chunk));

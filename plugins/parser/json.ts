@@ -74,9 +74,10 @@ export default defineParser({
   create(params, context) {
     const textual = params.time_format !== undefined && !context.given("time_type");
     const rules = new RecordRules(textual ? { ...params, time_type: "string" } : params, context);
+    const parse: FieldParser["parse"] = (bytes, start, end, into) => parseText(bytes, start, end, rules, into);
     const parser: FieldParser = {
       framing: "json",
-      parse: (bytes, start, end, into) => parseText(bytes, start, end, rules, into),
+      parse: Object.assign(parse, { lines: rules.jsonLines() }),
       // A field that is an object already does not match, so `reserve_data` lets its event pass.
       ofValues: { parse: () => false },
     };

@@ -1,12 +1,14 @@
 // Turns a batch into what its chunks will store.
 import type { Batch, EventCursor } from "../event/batch.js";
+import type { FormatEntries } from "../event/codec/runs.js";
 import { skipValue } from "../event/codec/scan.js";
+import { ROOM } from "../event/codec/workspace.js";
 import { Writer } from "../event/codec/writer.js";
 import { LimitError } from "../log/errors.js";
 import type { ChunkKey } from "./chunk.js";
 import { identityOf, type KeySet } from "./keys.js";
 
-export type Format = (event: EventCursor, out: Writer) => void;
+export type Format = ((event: EventCursor, out: Writer) => void) & { readonly entries?: FormatEntries };
 export type Reject = (event: EventCursor, error: unknown) => void;
 
 /** Records that are bound for chunks of one key. */
@@ -58,11 +60,22 @@ export class Divider {
     }
     const key = keys.byTag ? { tag: batch.tag } : {};
     if (!format) return [{ key, identity: identityOf(key), bytes: batch.bytes, count: batch.count }];
-    const ends: number[] = [];
-    for (const event = batch.cursor(); event.next(); ) if (this.store(event, reject)) ends.push(formatted.length);
+    const ends = this.formatAll(batch, reject);
     return ends.length === 0
       ? []
       : [{ key, identity: identityOf(key), bytes: formatted.take(), count: ends.length, ends }];
+  }
+
+  private formatAll(batch: Batch, reject: Reject): number[] {
+    // What a run writes needs no check of its size.
+    const entries = this.largest >= ROOM ? this.format?.entries : undefined;
+    const ends: number[] = [];
+    for (const event = batch.cursor(); event.next(); ) {
+      const after = entries ? entries(batch.bytes, event.start, formatted, ends) : event.start;
+      if (after > event.start) event.end = after;
+      else if (this.store(event, reject)) ends.push(formatted.length);
+    }
+    return ends;
   }
 
   private divideByEvent(batch: Batch, reject: Reject): Piece[] {

@@ -1,7 +1,7 @@
-import { readAhead } from "./codec/kernels.js";
 import { readNumber, readValue } from "./codec/read.js";
 import { isNumber, skipValue } from "./codec/scan.js";
 import { viewOf } from "./codec/view.js";
+import { readAhead } from "./codec/workspace.js";
 import type { Fields } from "./value.js";
 
 /**

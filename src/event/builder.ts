@@ -20,21 +20,27 @@ export class BatchBuilder {
   untimed = false;
   private ended = 0;
   private lastStart = 0;
-  private nowSeconds = -1;
-  private nowNanos = 0;
+  /** @internal */
+  nowSeconds = -1;
+  /** @internal */
+  nowNanos = 0;
   private fieldKey = 0;
   private readonly peeked = new EventCursor("", this.out.bytes);
 
   /** Begins an event with the current time. The clock is read once a batch; each event adds a nanosecond. */
   begin(): void {
-    if (this.nowSeconds < 0) {
-      const now = Date.now();
-      const seconds = Math.floor(now / 1000);
-      this.nowNanos = (now - seconds * 1000) * 1e6;
-      this.nowSeconds = seconds;
-    }
+    this.readClock();
     if (this.nowNanos < 999_999_999) this.nowNanos++;
     this.beginAt(this.nowSeconds, this.nowNanos);
+  }
+
+  /** @internal */
+  readClock(): void {
+    if (this.nowSeconds >= 0) return;
+    const now = Date.now();
+    const seconds = Math.floor(now / 1000);
+    this.nowNanos = (now - seconds * 1000) * 1e6;
+    this.nowSeconds = seconds;
   }
 
   beginAt(seconds: number, nanos: number): void {
@@ -68,6 +74,15 @@ export class BatchBuilder {
     this.lastStart = this.start;
     this.ended = this.out.length;
     this.count++;
+  }
+
+  /** @internal Ends `count` whole entries that were written to `out`, the last of them `last` bytes in. */
+  endWritten(count: number, last: number): void {
+    this.start = this.ended + last;
+    this.record = skipValue(this.out.bytes, this.start + 1);
+    this.untimed = false;
+    this.count += count - 1;
+    this.end();
   }
 
   cancel(): void {

@@ -17,7 +17,7 @@ import { BatchBuilder } from "../event/builder.js";
 import { Writer } from "../event/codec/writer.js";
 import type { Receipt } from "../event/receipt.js";
 import { BufferOverflowError } from "../log/errors.js";
-import type { Output } from "../plugin/define.js";
+import { type Formatter, formatOf, type Output } from "../plugin/define.js";
 import type { BufferConfig } from "./buffer-config.js";
 import { publishBuffer } from "./buffer-metrics.js";
 import type { PluginContext } from "./context.js";
@@ -85,7 +85,7 @@ export class BufferedOutput implements OutputStep {
     readonly parts: BufferedParts,
   ) {
     const { output, config, timeAsInteger } = parts;
-    this.format = output.format?.bind(output) ?? (timeAsInteger ? withWholeSeconds : undefined);
+    this.format = output.format ? formatOf(output as Formatter) : timeAsInteger ? withWholeSeconds : undefined;
     this.divider = new Divider(config.keys, this.format, config.settings.chunk_limit_size);
     this.backup = new Backup(context, config.settings.disable_chunk_backup);
   }

@@ -89,6 +89,10 @@ export interface Formatter {
   format(event: EventCursor, out: Writer): void;
 }
 
+/** @internal The `format` of a formatter or an output as a function, still with its way to take many entries at once. */
+export const formatOf = (owner: Formatter): Formatter["format"] =>
+  Object.assign(owner.format.bind(owner), owner.format);
+
 export interface Definition<Instance = unknown, D extends Declarations = Declarations, C = Context> {
   readonly kind: PluginKind;
   readonly type: string;

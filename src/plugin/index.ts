@@ -34,14 +34,16 @@ export { Batch, EventCursor } from "../event/batch.js";
 export { BoundedCache } from "../event/bounded-cache.js";
 export { BatchBuilder } from "../event/builder.js";
 export { jsonError, jsonToPack, nestingError, parseJson, skipJsonSpace } from "../event/codec/json-to-pack.js";
-/** @internal */
-export { readAhead } from "../event/codec/kernels.js";
 export { packToJson, toJson, writeJsonString } from "../event/codec/pack-to-json.js";
 export { readNumber, readText, readValue } from "../event/codec/read.js";
+/** @internal */
+export { entriesToJsonLines, type FormatEntries, type ParseLines } from "../event/codec/runs.js";
 export * from "../event/codec/scan.js";
 export { mergeRepeatedKeys } from "../event/codec/unique-keys.js";
 export { decodeText, encodeText } from "../event/codec/utf8.js";
 export { viewOf } from "../event/codec/view.js";
+/** @internal */
+export { readAhead } from "../event/codec/workspace.js";
 export { packed, Writer } from "../event/codec/writer.js";
 export { FieldKey, FieldPath } from "../event/field.js";
 export { type Hold, OpenReceipt, type Receipt, SETTLED_RECEIPT } from "../event/receipt.js";

@@ -6,14 +6,14 @@ const LONGEST = 64;
 /** The last time that was read. In a busy log the next is nearly always the same but for its fraction. */
 export class LastTime {
   seconds = 0;
-  private nanos = 0;
-  private readonly text = new Uint8Array(LONGEST);
+  nanos = 0;
+  readonly text = new Uint8Array(LONGEST);
   private readonly view = new DataView(this.text.buffer);
-  private length = -1;
-  private fractionStart = 0;
-  private fractionEnd = 0;
+  length = -1;
+  fractionStart = 0;
+  fractionEnd = 0;
   /** Nanoseconds in the last digit of the fraction. */
-  private unit = 1;
+  unit = 1;
 
   remember(bytes: Buffer, start: number, end: number, fields: TimeFields): void {
     const digits = fields.fractionEnd - fields.fractionStart;

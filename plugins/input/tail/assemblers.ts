@@ -9,6 +9,8 @@ import type { TailedFile } from "./tailed-file.js";
 export interface Assembler {
   /** Takes a line of UTF-8 with its line end. `offset` is where it began in the file. */
   line(file: TailedFile, bytes: Buffer, start: number, end: number, offset: number): void;
+  /** Takes many whole lines at once, where that is easy. */
+  readonly run?: Events["run"];
   /** Seconds that held lines wait for more. */
   readonly patience: number;
 }
@@ -50,7 +52,11 @@ export function release(leftover: Leftover, events: Events): void {
 }
 
 function singleLines(events: Events): Assembler {
-  return { patience: 0, line: (_file, bytes, start, end) => events.add(bytes, start, chomp(bytes, start, end)) };
+  return {
+    patience: 0,
+    run: events.run,
+    line: (_file, bytes, start, end) => events.add(bytes, start, chomp(bytes, start, end)),
+  };
 }
 
 function partialLines(settings: Settings, events: Events, create: () => LineJoiner): Assembler {

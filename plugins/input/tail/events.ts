@@ -7,6 +7,7 @@ import {
   LimitError,
   type LineJoiner,
   messageOf,
+  type ParseLines,
   packed,
 } from "fluentd-ts/plugin";
 import { type Complaints, excerpt, quoted } from "./complaints.js";
@@ -28,6 +29,8 @@ interface Label {
 }
 
 export class Events {
+  /** Adds the lines from `start` on as far as the parser takes them at once. Undefined when that is none. */
+  readonly run?: (bytes: Buffer, start: number, end: number) => { end: number; lines: number } | undefined;
   private path = "";
   private readonly pathKey: FieldKey | undefined;
   private readonly labels = new WeakMap<Track, Label>();
@@ -40,6 +43,13 @@ export class Events {
     private readonly complaints: Complaints,
   ) {
     this.pathKey = settings.path_key === undefined ? undefined : new FieldKey(settings.path_key);
+    const { lines } = settings.parser.parse as { lines?: ParseLines };
+    if (!lines) return;
+    this.run = (bytes, start, end) => {
+      const { count } = parsed;
+      const after = lines(bytes, start, end, parsed);
+      return after > start ? { end: after, lines: parsed.count - count } : undefined;
+    };
   }
 
   begin(track: Track): void {

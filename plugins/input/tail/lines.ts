@@ -10,6 +10,9 @@ import type { TailedFile } from "./tailed-file.js";
 /** More of an unfinished line is not kept in memory, so that many files with endless lines cost little. */
 const KEPT_SIZE = 64 << 10;
 
+/** A parser takes no longer line in a run. */
+const LONGEST_IN_RUN = 32 << 10;
+
 const converted = new Writer();
 const recalled = new Writer();
 
@@ -62,7 +65,16 @@ export class LineCutter {
     }
     file.offset = offset + length;
     const first = at;
-    for (let end = lineEnd(bytes, at, length, newline); end >= 0; end = lineEnd(bytes, at, length, newline)) {
+    const run = encoding.decode || this.maxLineSize < LONGEST_IN_RUN ? undefined : this.assembler.run;
+    while (at < length) {
+      const taken = run?.(bytes, at, length);
+      if (taken) {
+        at = taken.end;
+        lines += taken.lines;
+        continue;
+      }
+      const end = lineEnd(bytes, at, length, newline);
+      if (end < 0) break;
       if (end - at > this.maxLineSize) this.skip(file, offset + at);
       else this.pass(file, encoding, bytes, at, end, offset + at);
       at = end;

@@ -1,4 +1,11 @@
-import { defineOutput, type OutputContext, UnrecoverableError, type Values } from "fluentd-ts/plugin";
+import {
+  defineOutput,
+  type Formatter,
+  formatOf,
+  type OutputContext,
+  UnrecoverableError,
+  type Values,
+} from "fluentd-ts/plugin";
 import { type HttpClient, httpClient, retryError } from "fluentd-ts/plugin/http-client";
 import { nestedType } from "../../common/formats/nested-type.js";
 import { headersTemplate } from "../../common/http/templates.js";
@@ -77,11 +84,13 @@ export default defineOutput({
     const authenticate = await authenticator(settings.auth, context.log);
     const client = await clientFor(settings, context);
 
+    const formatItem: Formatter["format"] = (event, out) => {
+      formatter.format(event, out);
+      out.byte(0x2c);
+    };
+
     return {
-      format(event, out) {
-        formatter.format(event, out);
-        if (json_array) out.byte(0x2c);
-      },
+      format: json_array ? formatItem : formatOf(formatter),
       async write(chunk, signal) {
         const url = urlFor(chunk);
         const headers = { ...headersFor(chunk), ...contentHeaders };

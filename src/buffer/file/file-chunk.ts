@@ -1,6 +1,6 @@
 import { constants, stat } from "node:fs/promises";
 import { dirname, join } from "node:path";
-import { crc32 } from "node:zlib";
+import { checksumOf } from "../../event/codec/checksum.js";
 import type { Hold } from "../../event/receipt.js";
 import type { ChunkKey, Compression } from "../chunk.js";
 import {
@@ -69,7 +69,7 @@ export class FileChunk extends StoredChunk {
     let { size, count, checksum } = before[this.newest] ?? NOTHING_COMMITTED;
     for (const part of parts) {
       size += part.length;
-      checksum = crc32(part, checksum);
+      checksum = checksumOf(part, checksum);
     }
     count += added;
     const slots = before.with(1 - this.newest, { size, count, checksum });

@@ -1,7 +1,7 @@
 import { type Encodable, Extension, WholeFloat } from "../value.js";
-import type { Workspace } from "./kernels.js";
 import { encodeText } from "./utf8.js";
 import { spanOf, viewOf } from "./view.js";
+import type { Workspace } from "./workspace.js";
 
 const NOTHING = Buffer.alloc(0);
 const NO_VIEW = new DataView(new ArrayBuffer(0));
@@ -20,8 +20,8 @@ export class Writer {
   capacity = 0;
   /** @internal The memory of a kernel, which can write there directly. */
   home: Workspace | undefined;
-  /** @internal */
-  conversions = 0;
+  /** @internal Bytes that kernels had to copy to it. */
+  converted = 0;
 
   reserve(extra: number): void {
     if (this.length + extra > this.capacity) this.grow(this.length + extra);

@@ -1,3 +1,5 @@
-export { DEEPEST, firstFreeByte, UNFINISHED, WRITTEN } from "./memory";
+export { fold } from "./fold";
+export { CELLS, DEEPEST, firstFreeByte, UNFINISHED } from "./memory";
+export { entriesToLines, linesToEntries } from "./runs";
 export { toJson } from "./to-json";
 export { toPack } from "./to-pack";

@@ -14,6 +14,17 @@ function keyHash(start: usize, size: usize): u32 {
   return <u32>(((ends + size) * 0x9e3779b97f4a7c15) >> 32);
 }
 
+let watchedHash: u32 = 0;
+let watchedDepth = 0;
+/** Where the last conversion wrote a top-level key with the watched hash, or 0. */
+export let watchedKey: usize = 0;
+
+/** A negative size watches none. */
+export function watchKey(start: usize, size: i32): void {
+  watchedHash = keyHash(start, max(size, 0));
+  watchedDepth = <i32>(size >= 0);
+}
+
 function skipSpace(at: usize, end: usize): usize {
   return load<u8>(at) > 0x20 ? at : skipSomeSpace(at, end);
 }
@@ -40,8 +51,10 @@ export function toPack(start: usize, end: usize, target: usize): i32 {
   let expectsKey = false;
   // A bit for the hash of each key so far, which mostly spares looking through them.
   let seen: u64 = 0;
+  watchedKey = 0;
   for (at = inline.always(skipSpace(at, end)); at < end; at = inline.always(skipSpace(at, end))) {
     const first = <u32>load<u8>(at);
+    const token = to;
     let after = at;
     let hash: u32 = 0;
     if (first === 0x22) {
@@ -54,7 +67,6 @@ export function toPack(start: usize, end: usize, target: usize): i32 {
         to += size + 1;
         after += size + 2;
       } else {
-        const token = to;
         to = packString(at + 1, end, to);
         after = next;
         if (expectsKey && to !== 0) {
@@ -90,6 +102,7 @@ export function toPack(start: usize, end: usize, target: usize): i32 {
       const bit = (<u64>1) << (hash >> 26);
       if (seen & bit) for (let i = firstKey; i < keys; i++) if (load<u32>(HASHES + 4 * i) === hash) return UNUSUAL;
       seen |= bit;
+      if (hash === watchedHash && depth === watchedDepth) watchedKey = token;
       if (keys === MOST_KEYS || (at < end && load<u8>(at) !== 0x3a)) return UNUSUAL;
       store<u32>(HASHES + 4 * keys++, hash);
       expectsKey = false;

@@ -10,6 +10,8 @@ import { createTimeFormatter } from "../time/formatter.js";
 import { adviseOnUnusedFormat, sectionTimeParams } from "./time-params.js";
 
 export interface Injector {
+  /** @internal */
+  readonly addsNothing?: true;
   /** The event with the injected fields, valid until the next call. Without any, it is `event` itself. */
   apply(event: EventCursor): EventCursor;
 }
@@ -66,7 +68,7 @@ function createInjector(settings: Values<typeof params>): Injector {
   add(settings.worker_id_key, () => constant(Number(process.env.SERVERENGINE_WORKER_ID ?? 0)));
   add(settings.tag_key, () => (event, out) => out.packString(event.tag));
   add(settings.time_key, () => timeWriter(settings));
-  if (fields.length === 0) return { apply: (event) => event };
+  if (fields.length === 0) return { apply: (event) => event, addsNothing: true };
   const copy = new BatchBuilder();
   return {
     apply(event) {

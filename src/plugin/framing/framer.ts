@@ -1,4 +1,4 @@
-import { readAhead } from "../../event/codec/kernels.js";
+import { readAhead } from "../../event/codec/workspace.js";
 import { Writer } from "../../event/codec/writer.js";
 import { type Framing, type Scanner, scannerFor } from "./scanners.js";
 

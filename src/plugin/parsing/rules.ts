@@ -1,6 +1,7 @@
 import { paramType, type Values } from "../../config/declaration.js";
 import { boolean, duration, string, stringHash } from "../../config/param-types.js";
 import type { BatchBuilder } from "../../event/builder.js";
+import { jsonLinesToEntries, type ParseLines } from "../../event/codec/runs.js";
 import { contentSize, contentStart, isText, skipValue } from "../../event/codec/scan.js";
 import { Writer } from "../../event/codec/writer.js";
 import { FieldKey } from "../../event/field.js";
@@ -147,6 +148,12 @@ export class RecordRules {
     }
     for (const conversion of this.conversions) if (conversion.key.isAt(bytes, key)) return conversion.convert;
     return undefined;
+  }
+
+  /** @internal Parses lines of JSON by these rules, where they are simple enough. */
+  jsonLines(): ParseLines | undefined {
+    if (this.converts || !this.settings.estimate_current_event) return undefined;
+    return jsonLinesToEntries(this.timeKey?.text, this.keepsTime, this.time.last);
   }
 
   /** The parser under the configured `timeout`. */

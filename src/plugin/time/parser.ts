@@ -18,6 +18,8 @@ export interface TimeParser {
   readonly nanos: number;
   /** Seconds east of Greenwich, if the time that was read names its zone. */
   readonly offset: number | undefined;
+  /** @internal */
+  readonly last: LastTime;
   /** Reads a span of text; false when it is no such time. */
   read(bytes: Buffer, start: number, end: number): boolean;
   /** Reads the MessagePack value at `at`. */
@@ -80,7 +82,7 @@ class FormatParser implements TimeParser {
   offset: number | undefined;
   private lastOffset: number | undefined;
   private readonly fields = new TimeFields();
-  private readonly last = new LastTime();
+  readonly last = new LastTime();
   private readonly readers: TimeReader[];
   /** How a number is read: `float`, `unixtime`, or not at all. */
   private readonly numbers: string | undefined;
