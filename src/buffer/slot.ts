@@ -5,7 +5,7 @@ import type { StoredChunk } from "./stored-chunk.js";
 
 /** A sync costs as much CPU as a few hundred kilobytes of events, so amounts between these two wait for more. */
 const HEAVY_STREAM = 64 << 10;
-const ENOUGH_FOR_A_SYNC = 640 << 10;
+const ENOUGH_FOR_A_SYNC = 768 << 10;
 const LINGER_MS = 3;
 /** Less than that waits too, more briefly, while several sources write at once. */
 const CROWD_LINGER_MS = 1;

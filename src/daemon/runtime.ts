@@ -24,4 +24,5 @@ export function tuneForTraffic(): void {
   if (NODE === 20) setFlagsFromString("--interrupt-budget=1000000");
   // On a heap this small, handing work to other threads costs more CPU than the work.
   setFlagsFromString("--no-parallel-scavenge");
+  setFlagsFromString("--no-concurrent-array-buffer-sweeping");
 }

@@ -21,6 +21,9 @@ let growingPercent = 0;
 let collect: ((options?: { type: "minor" }) => void) | undefined;
 
 function loadCollector(): NonNullable<typeof collect> {
+  // glibc keeps twice as much free memory as the largest block it was given back. With less, what each collection
+  // frees would return to the kernel, and be faulted in again by the next batches.
+  Buffer.allocUnsafeSlow(2 * YOUNG_GROWTH);
   setFlagsFromString("--expose-gc");
   return runInNewContext("gc");
 }

@@ -1,7 +1,7 @@
 // What must hold for any input. The seeded tests and the longer fuzz runs check the same.
 import assert from "node:assert/strict";
-import { KnownError } from "fluentd-ts/plugin";
-import { createTimeFormatter, createTimeParser, resolveZone } from "fluentd-ts/plugin/time";
+import { KnownError } from "../../dist/src/plugin/index.js";
+import { createTimeFormatter, createTimeParser, resolveZone } from "../../dist/src/plugin/time/index.js";
 import { mutate, PARSER_SAMPLES, TIME_SAMPLES } from "./samples.js";
 import { build, parseWith } from "./support.js";
 

@@ -1,5 +1,5 @@
 // Valid input for each hand-written parser, as a start for mutation.
-import { packed } from "fluentd-ts/plugin";
+import { packed } from "../../dist/src/plugin/index.js";
 
 const RFC3164 = ["<38>Mar  5 10:00:00 web1 sshd[812]: Accepted key", "<6>Feb 28 12:00:00 192.0.2.1 cron no colon"];
 const RFC5424 = [

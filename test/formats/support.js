@@ -1,9 +1,9 @@
 // Builds a parser, formatter or filter from configuration text, without a daemon around it.
 import { existsSync } from "node:fs";
 import { fileURLToPath } from "node:url";
-import { BatchBuilder, ConfigError, checkValue, packToJson, Writer } from "fluentd-ts/plugin";
 import { readParams, reportUnknown } from "../../dist/src/config/read-params.js";
 import { parseV1 } from "../../dist/src/config/syntax-v1.js";
+import { BatchBuilder, ConfigError, checkValue, packToJson, Writer } from "../../dist/src/plugin/index.js";
 
 async function definitionOf(kind, type) {
   const base = fileURLToPath(new URL(`../../dist/plugins/${kind}/${type}`, import.meta.url));
