@@ -108,6 +108,17 @@ test("reading pauses while too much waits for the buffers", () => {
   expect([1, 2, 3, 4, 5].map(() => run.session.data(message) !== undefined)).toEqual([false, false, false, true, true]);
 });
 
+test("reading also pauses when acks for messages without events pile up behind one that waits", () => {
+  const { session } = openSession({}, () => new Promise(() => {}));
+  const empty = encode(["app", [], { chunk: "c" }]);
+  expect(session.data(encode(good(1)))).toBeUndefined();
+  expect(
+    Array(10_000)
+      .fill(empty)
+      .findIndex((message) => session.data(message)),
+  ).toBeGreaterThan(0);
+});
+
 test("a message that trickles in is read in linear time", async () => {
   // Scanning from the start for each of these pieces would take hours.
   const entries = Array(100_000).fill([1700000000, { a: 1, b: [2, "c"] }]);

@@ -25,6 +25,8 @@ export interface SessionOptions {
 
 /** Past this many bytes waiting for the buffers, the connections of an input pause. */
 const IN_FLIGHT_LIMIT = 4 << 20;
+/** So does one with this many unanswered reads: those without events add no bytes. */
+const MOST_TICKETS = 8192;
 const HANDSHAKE_MS = 60_000;
 const NO_FIELDS: AddedFields = [];
 const NO_ACKS: readonly Buffer[] = [];
@@ -124,7 +126,8 @@ export class ForwardSession implements Session, MessageListener {
 
   /** A session that waits for a buffer gives up its share, or one full buffer would hold up every route. */
   private backpressure(): Promise<void> | undefined {
-    if (this.tickets.length === 0 || this.options.intake.dispatcher.inFlight <= IN_FLIGHT_LIMIT) return undefined;
+    const most = this.options.intake.dispatcher.inFlight > IN_FLIGHT_LIMIT ? 0 : MOST_TICKETS;
+    if (this.tickets.length <= most) return undefined;
     this.share.release();
     return this.answered();
   }
