@@ -43,7 +43,8 @@ export class Events {
     private readonly complaints: Complaints,
   ) {
     this.pathKey = settings.path_key === undefined ? undefined : new FieldKey(settings.path_key);
-    const { lines } = settings.parser.parse as { lines?: ParseLines };
+    // A parser in JavaScript that only joins lines may have no `parse`.
+    const lines = (settings.parser.parse as { lines?: ParseLines } | undefined)?.lines;
     if (!lines) return;
     this.run = (bytes, start, end) => {
       const { count } = parsed;
