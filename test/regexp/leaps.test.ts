@@ -20,3 +20,15 @@ test("a pattern that begins with text is found first where V8 finds it", () => {
   });
   fc.assert(property, { seed: 1, numRuns: 3000 });
 });
+
+test.each([
+  ["its line end", "\nmore"],
+  ["other text", "y\n"],
+  ["nothing", ""],
+])("a long rest of a line ends with the span when %s follows, or at a line end inside", (_, following) => {
+  const pattern = compileRegexp("^x(.*)");
+  const bytes = Buffer.from("x".repeat(200) + following);
+  expect(pattern.match(bytes, 0, 200) && pattern.offsets[3]).toBe(200);
+  bytes[150] = 10;
+  expect(pattern.match(bytes, 0, 200) && pattern.offsets[3]).toBe(150);
+});

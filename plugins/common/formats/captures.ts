@@ -21,7 +21,7 @@ interface Field {
 }
 
 /** Up to this length, a loop over words beats `Writer.packSpan`. */
-const SHORT_VALUE = 255;
+const SHORT_VALUE = 112;
 /** The header of a short value, and the most by which copying whole words overshoots. */
 const SLACK = 16;
 

@@ -7,8 +7,8 @@ const NOTHING = Buffer.alloc(0);
 const NO_VIEW = new DataView(new ArrayBuffer(0));
 /** A writer that grew past this for one large input gives the memory back when it is cleared. */
 const KEPT_CAPACITY = 8 << 20;
-/** Up to this length a loop beats the call into the runtime, and the garbage that the call leaves. */
-const SHORT_COPY = 320;
+/** Up to this length a loop beats the call into the runtime. */
+const SHORT_COPY = 112;
 const SHORT_TEXT = 48;
 
 /** A growing buffer that takes raw bytes and MessagePack. Keep one and reuse it: growing is the costly part. */

@@ -25,6 +25,8 @@ export function matchChar(code: Assembler, set: CharSet): string {
   return literal ? matchBytes([...literal]) : `if (p >= end || !(${charIn(code, set)})) ${FAIL} ${advance(set)}`;
 }
 
+const LONG_RUN = 96;
+
 /** Moves p past all bytes of a set. When only one or two bytes end the run, it looks at four at a time. */
 export function skipBytes(code: Assembler, bytes: Bytes): string {
   const oneByOne = `while (p < end && ${code.byteIn(bytes)}) p++;`;
@@ -34,7 +36,12 @@ export function skipBytes(code: Assembler, bytes: Bytes): string {
   code.usesView = true;
   // The lowest bit that this leaves set lies in the first byte that equals a stop.
   const zeroBytes = stops.map((stop) => `(c ^ ${(stop * 0x01010101) | 0})`).map((x) => `((${x} - 0x01010101) & ~${x})`);
-  return `for (;;) {
+  // The rest of a line, whose line end stops the runtime's search too.
+  const atOnce =
+    stops.length === 1 && stops[0] === 10
+      ? `if (end - p > ${LONG_RUN} && end < b.length && b[end] === 10) p = b.indexOf(10, p); else`
+      : "";
+  return `${atOnce} for (;;) {
     if (p + 4 > end) { ${oneByOne} break; }
     c = v.getInt32(p, true); c = (${zeroBytes.join(" | ")}) & -0x7f7f7f80;
     if (c !== 0) { p += (31 - Math.clz32(c & (0 - c))) >> 3; break; }
