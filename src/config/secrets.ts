@@ -58,7 +58,7 @@ function maskedJson(value: string): string {
 export function maskedValue(name: string, { value, secret }: Attribute): string | null {
   if (value === null) return null;
   if (secret || (looksSecret(name) && !/^(true|false|)$/.test(value))) return MASK;
-  if (/(^|_)headers$/.test(name)) return maskedHeaders(value);
+  if (/(^|_)headers(_from_placeholders)?$/.test(name)) return maskedHeaders(value);
   if (/^["']?\s*[[{]/.test(value)) return maskedJson(value);
   return maskUrls(value)
     .replace(LOGIN_WITHOUT_SCHEME, `$1${MASK}@`)

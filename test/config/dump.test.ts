@@ -18,6 +18,7 @@ test.each([
   ["custom_headers X-Org:a, s3cr3t,B:c", "custom_headers X-Org:xxxxxx,B:xxxxxx"],
   ['options {"sasl.password": "s3cr3t", "acks": 1}', '{"sasl.password":"xxxxxx","acks":1}'],
   ['headers ["s3cr3t"]', "headers xxxxxx"],
+  ['headers_from_placeholders {"A": "s3cr3t"}', 'headers_from_placeholders {"A":"xxxxxx"}'],
   ["headers Bearer s3cr3t", "headers xxxxxx"],
   [`headers '{"A": s3cr3t}'`, "headers xxxxxx"],
   ['headers {"Authorization: s3cr3t": ""}', "headers xxxxxx"],
