@@ -67,7 +67,6 @@ function headersOf({ url, headers, body }: HttpRequest): Record<string, string> 
 }
 
 class Client implements HttpClient {
-  private readonly Pool = loadPool();
   private readonly pools = new Map<string, Pool>();
   private readonly closing = new AbortController();
   private readonly readTimeout: number;
@@ -148,7 +147,7 @@ class Client implements HttpClient {
     }
     const seconds = this.options.connectTimeout ?? DEFAULT_SECONDS;
     const route: Route = { server, tunnel, seconds, tlsFor: (url) => this.tlsFor(url === tunnel) };
-    const pool = new this.Pool(server.origin, {
+    const pool = new (loadPool())(server.origin, {
       connect: (_options, done) =>
         void openSocket(route, this.closing.signal).then(
           (socket) => handOverSocket(() => done(null, socket)),
