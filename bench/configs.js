@@ -16,6 +16,9 @@ function indented(config) {
 
 const show = (title, text) => console.log(`${title}\n\n\`\`\`\n${text}\`\`\`\n`);
 
+console.log(
+  "# The benchmark's configurations\n\nWritten by `node bench/configs.js`. See [Performance](performance.md).\n",
+);
 for (const name of process.argv.length > 2 ? process.argv.slice(2) : Object.keys(WORKLOADS)) {
   const workload = workloadNamed(name);
   const gems = workload.gems ? ` (with ${workload.gems.join(" and ")})` : "";
