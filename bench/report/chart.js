@@ -42,7 +42,8 @@ export function chart(all, labels) {
       const y = top + i * BAR;
       if (!row?.perCpuSecond) return text(LEFT + 5, y + 10, "no result", 'font-size="11"');
       const end = xOf(row.timesFluentBit);
-      const lead = name === "agent" ? ` <tspan font-weight="700">${row.timesFluentBit.toFixed(1)}×</tspan>` : "";
+      const times = row.perCpuSecond / w["fluent-bit"].perCpuSecond;
+      const lead = name === "agent" ? ` <tspan font-weight="700">${times.toFixed(1)}×</tspan>` : "";
       const label = text(end + 5, y + 10, figure(row.perCpuSecond) + lead, 'font-size="11"');
       return [box(LEFT, y, end - LEFT, BAR - 2, colour), label];
     });
