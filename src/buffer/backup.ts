@@ -10,6 +10,9 @@ import type { StoredChunk } from "./stored-chunk.js";
 /** Where a backup file's chunk key and checksum are noted. Hidden, so that the folder lists as Fluentd's does. */
 export const hiddenMeta = (path: string): string => join(dirname(path), `.${basename(path)}.meta`);
 
+export const backupRoot = (system: { readonly root_dir?: string }): string =>
+  system.root_dir ?? process.env.FLUENT_BACKUP_DIR ?? "/tmp/fluent";
+
 /** The name of an output's folders. */
 export const folderNameOf = (id: string): string => id.replace(/[ "/\\:;|*<>?]/g, "_");
 
@@ -22,7 +25,7 @@ export class Backup {
     private readonly host: BufferHost,
     private readonly disabled: boolean,
   ) {
-    this.base = host.system.root_dir ?? process.env.FLUENT_BACKUP_DIR ?? "/tmp/fluent";
+    this.base = backupRoot(host.system);
     this.owner = folderNameOf(host.id);
   }
 

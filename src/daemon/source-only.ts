@@ -1,6 +1,7 @@
 // `with_source_only` as a rewrite of the configuration: inputs feed file buffers that pass events on after SIGWINCH.
 import fs from "node:fs";
 import { join } from "node:path";
+import { backupRoot } from "../buffer/backup.js";
 import { childrenNamed, type Element, emptyElement } from "../config/element.js";
 import type { SystemSettings } from "../config/system.js";
 import type { Position } from "../log/errors.js";
@@ -12,7 +13,7 @@ export type SourceOnlyPhase = "holding" | "releasing";
 export function sourceOnlyFolder(system: SystemSettings): string {
   // Workers inherit the variable, and so share the folder.
   process.env.FLUENT_INSTANCE_ID ??= crypto.randomUUID();
-  const base = system.root_dir ?? process.env.FLUENT_BACKUP_DIR ?? "/tmp/fluent";
+  const base = backupRoot(system);
   return system.source_only_buffer.path ?? join(base, "source-only-buffer", process.env.FLUENT_INSTANCE_ID);
 }
 

@@ -1,6 +1,7 @@
 // Whether the daemon could write where the configuration says. This only looks.
 import { accessSync, constants, lstatSync, statSync } from "node:fs";
 import { dirname, resolve } from "node:path";
+import { backupRoot } from "../../../buffer/backup.js";
 import { attributeText, type Element } from "../../../config/element.js";
 import { codeOf, messageOf, type Position } from "../../../log/errors.js";
 import type { Findings } from "./findings.js";
@@ -111,7 +112,7 @@ export function checkFolders(survey: Survey, findings: Findings): void {
   const [first] = survey.buffers;
   if (!first || survey.system.root_dir !== undefined) return;
   const { position } = first.element;
-  const path = process.env.FLUENT_BACKUP_DIR ?? "/tmp/fluent";
+  const path = backupRoot(survey.system);
   const obstacle = obstacleTo({ what: "backups", path, position, form: "folder" });
   const fix = "Set root_dir in <system> to a lasting folder.";
   const subject = `without root_dir, chunks that cannot be delivered are saved under ${path}`;
