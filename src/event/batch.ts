@@ -2,6 +2,7 @@ import { readNumber, readValue } from "./codec/read.js";
 import { isNumber, skipValue } from "./codec/scan.js";
 import { viewOf } from "./codec/view.js";
 import { readAhead } from "./codec/workspace.js";
+import type { Flow } from "./flow.js";
 import type { Fields } from "./value.js";
 
 /**
@@ -13,10 +14,17 @@ export class Batch {
     readonly tag: string,
     readonly count: number,
     readonly bytes: Buffer,
+    /** Absent until the batch is emitted. */
+    readonly flow?: Flow,
   ) {}
 
   withTag(tag: string): Batch {
-    return new Batch(tag, this.count, this.bytes);
+    return new Batch(tag, this.count, this.bytes, this.flow);
+  }
+
+  /** For events that are emitted after the call that brought them has returned: give them its `transit.flow`. */
+  withFlow(flow: Flow): Batch {
+    return flow === this.flow ? this : new Batch(this.tag, this.count, this.bytes, flow);
   }
 
   /** Use as `for (const event = batch.cursor(); event.next(); )`. */

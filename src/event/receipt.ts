@@ -105,7 +105,8 @@ class Claim implements Hold {
   }
 
   follow(receipt: Receipt): void {
-    if (receipt.failure) this.fail(receipt.failure);
+    // Once its source is answered, a hold hears of a failure only if that source waits for `safe`.
+    if (this.acceptance && receipt.failure) this.fail(receipt.failure);
     if (receipt === SETTLED_RECEIPT) this.release();
     this.acceptance?.reachWith(async () => {
       await receipt.accepted;

@@ -5,6 +5,7 @@ import { attributeText, childrenNamed, describeElement, type Element } from "../
 import { coded, Faults, fault, type Warn } from "../config/faults.js";
 import { rewriteLegacy } from "../config/legacy.js";
 import { readParams, reportUnknown, scopeOf } from "../config/read-params.js";
+import { NEW_FLOW } from "../event/flow.js";
 import { ConfigError, codeOf, describePosition, messageOf } from "../log/errors.js";
 import type { Context, OutputContext, PluginKind } from "../plugin/context.js";
 import type { Definition, Filter, Lifecycle, Output, OutputDefinition } from "../plugin/define.js";
@@ -15,7 +16,6 @@ import { commonParams, nestedParams, outputParams } from "./common-params.js";
 import { type Nesting, PluginContext, type Seat } from "./context.js";
 import { Deadline } from "./deadline.js";
 import type { GraphState } from "./environment.js";
-import { withFlow } from "./flow.js";
 import { BufferedOutput, DirectOutput } from "./outputs.js";
 import { type Registry, typeOf } from "./registry.js";
 import { FilterStep, type OutputStep } from "./router.js";
@@ -89,8 +89,10 @@ export class PluginBuilder {
     await faults.attempt(() => common.id !== undefined && context.claim("@id", common.id));
     await faults.attempt(() => common.label !== undefined && context.label(common.label));
     context.outlet.label = common.label ?? seat.label;
-    context.outlet.patient = definition.patient === true;
-    context.outlet.paced = definition.paced === true;
+    // A filter or an unbuffered output that emits by itself has answered the source already, so nobody can be refused.
+    const holdsEvents = kind !== "input" && !isBuffered(element, buffer);
+    const { patient = holdsEvents, paced = false, replayable = false } = definition;
+    context.outlet.flow = { ...NEW_FLOW, patient, paced, replayable };
     if (definition.singleWorker && seat.workerIds.length > 1) {
       const reason = `${common.type} cannot run in several workers; put it in a <worker N> section`;
       await faults.attempt(() => context.refuse(reason, "@type"));
@@ -138,8 +140,8 @@ export class PluginBuilder {
     const step = await this.output({ ...written, attributes }, owner.seat, place);
     return {
       element: written,
-      emit: (batch) => step.emit(batch),
-      offer: (batch) => withFlow({ patient: false }, () => step.emit(batch)),
+      emit: (batch) => step.emit(batch.withFlow(owner.flowOf(batch))),
+      offer: (batch) => step.emit(batch.withFlow({ ...owner.flowOf(batch), patient: false })),
     };
   }
 

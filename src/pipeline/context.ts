@@ -8,15 +8,16 @@ import type { SystemSettings } from "../config/system.js";
 import type { Batch } from "../event/batch.js";
 import { packToJson } from "../event/codec/pack-to-json.js";
 import { Writer } from "../event/codec/writer.js";
+import { type Flow, NEW_FLOW } from "../event/flow.js";
 import { type Receipt, SETTLED_RECEIPT } from "../event/receipt.js";
 import { ConfigError, describePosition, LimitError, type Position } from "../log/errors.js";
 import type { LogFields, Logger } from "../log/logger.js";
 import type { Context, Emitter, PluginKind, PluginStatus, Timer } from "../plugin/context.js";
 import type { GraphState } from "./environment.js";
-import { currentFlow, withFlow } from "./flow.js";
 import { ERROR_LABEL, ROOT_LABEL } from "./labels.js";
 import { type Mishap, probe } from "./probe.js";
 import { noteTraffic } from "./reclaim.js";
+import { reportIfUnheard } from "./unheard.js";
 
 const SHOWN_RECORD_BYTES = 2048;
 
@@ -61,13 +62,16 @@ export class PluginContext implements Context, PluginStatus {
   readonly rootDir: string | undefined;
   readonly dropped = new Map<string, number>();
   readonly hooks: Record<"start" | "stop" | "close", Task[]> = { start: [], stop: [], close: [] };
-  /** Where `emit` sends events, and whether their source can wait. Set while the plugin is built. */
-  readonly outlet = { label: ROOT_LABEL, patient: false, paced: false };
+  /** Where `emit` sends events, and the flow of those that begin here. Set while the plugin is built. */
+  readonly outlet = { label: ROOT_LABEL, flow: NEW_FLOW };
+  /** During a call of the plugin, the flow of the batch that it was given. */
+  private flowInHand: Flow | undefined;
   /** For the admin endpoint: the events that were offered to the plugin, and what last went wrong. */
   readonly seen: { intake: number; drop?: Mishap; failure?: Mishap } = { intake: 0 };
   private readonly counters = new Map<string, number>();
   private readonly gauges = new Map<string, () => number>();
   private readonly descriptions = new Map<string, () => unknown>();
+  private readonly emitters = new Map<Emitter, Emitter>();
   private readonly timers = new Set<Timer>();
   private readonly ending = new AbortController();
   private readonly failureWarning = { notBefore: 0 };
@@ -138,10 +142,39 @@ export class PluginContext implements Context, PluginStatus {
 
   label(name: string): Emitter {
     const { labels } = this.graph;
-    const emitter = labels.get(name);
-    if (emitter) return emitter;
+    const router = labels.get(name);
+    if (router) return this.emitterInto(router);
     const reason = `${this.place}: there is no <label ${name}>.${didYouMean(name, labels.keys())}`;
     throw fault("unknown-label", reason, this.positionOf("@label"));
+  }
+
+  /** One for each router, since plugins tell labels apart by their emitters. */
+  private emitterInto(router: Emitter): Emitter {
+    const known = this.emitters.get(router);
+    if (known) return known;
+    const emitter: Emitter = { emit: (batch) => this.watch(batch, router.emit(batch.withFlow(this.flowOf(batch)))) };
+    this.emitters.set(router, emitter);
+    return emitter;
+  }
+
+  flowOf(batch: Batch): Flow {
+    return batch.flow ?? this.flowInHand ?? this.outlet.flow;
+  }
+
+  /** Calls the plugin. The batches that it makes and emits meanwhile continue `flow`. */
+  handling<T>(flow: Flow, call: () => T): T {
+    const outer = this.flowInHand;
+    this.flowInHand = flow;
+    try {
+      return call();
+    } finally {
+      this.flowInHand = outer;
+    }
+  }
+
+  /** The receipt for the plugin. Should the events be refused while nobody waits for it, they count as dropped. */
+  watch({ count, tag }: Batch, receipt: Receipt): Receipt {
+    return reportIfUnheard(receipt, (error) => this.drop(count, "not_accepted", "failed to emit", { tag, error }));
   }
 
   hasLabel(name: string): boolean {
@@ -157,9 +190,7 @@ export class PluginContext implements Context, PluginStatus {
       this.countEmit(batch);
       noteTraffic(batch.bytes.length);
     }
-    const router = this.label(this.outlet.label);
-    const { patient, paced } = this.outlet;
-    return patient ? withFlow({ patient, paced }, () => router.emit(batch)) : router.emit(batch);
+    return this.label(this.outlet.label).emit(batch);
   }
 
   get hasErrorLabel(): boolean {
@@ -171,10 +202,11 @@ export class PluginContext implements Context, PluginStatus {
     probe.see?.(this, "error", batch, error);
     this.graph.trial?.failed(this, batch, error);
     if (error instanceof LimitError) this.count(`${error.limit}_refusals`, batch.count);
-    if (this.hasErrorLabel && !currentFlow().failed) {
+    const flow = this.flowOf(batch);
+    if (this.hasErrorLabel && !flow.failed) {
       this.count("error_records", batch.count);
       this.warnOfFailure("send an error event to @ERROR:", { error, tag: batch.tag, events: batch.count });
-      return withFlow({ failed: true }, () => this.label(ERROR_LABEL).emit(batch));
+      return this.label(ERROR_LABEL).emit(batch.withFlow({ ...flow, failed: true }));
     }
     const reason = error instanceof LimitError ? error.limit : "error";
     this.discard(batch.count, reason, "dump an error event:", { error, tag: batch.tag, record: firstRecord(batch) });

@@ -21,7 +21,6 @@ import { type Formatter, formatOf, type Output } from "../plugin/define.js";
 import type { BufferConfig } from "./buffer-config.js";
 import { publishBuffer } from "./buffer-metrics.js";
 import type { PluginContext } from "./context.js";
-import { currentFlow, withFlow } from "./flow.js";
 import type { OutputStep } from "./router.js";
 import { BatchTransit } from "./transit.js";
 
@@ -33,11 +32,10 @@ export class DirectOutput implements OutputStep {
 
   emit(batch: Batch): Receipt {
     const { context } = this;
-    const transit = new BatchTransit(context);
+    const transit = new BatchTransit(context, context.flowOf(batch));
     const hold = transit.hold();
-    const flow = currentFlow();
     const done = (): void => {
-      withFlow(flow, () => transit.finish());
+      transit.finish();
       context.countEmit(batch);
       hold.release();
     };
@@ -48,7 +46,7 @@ export class DirectOutput implements OutputStep {
     context.count("emit_count");
     context.countIntake(batch);
     try {
-      const result = this.output.process?.(batch, transit);
+      const result = context.handling(transit.flow, () => this.output.process?.(batch, transit));
       if (result instanceof Promise) result.then(done, failed);
       else done();
     } catch (error) {
@@ -92,7 +90,7 @@ export class BufferedOutput implements OutputStep {
 
   emit(batch: Batch): Receipt {
     const { context, buffer } = this;
-    const transit = new BatchTransit(context);
+    const transit = new BatchTransit(context, context.flowOf(batch));
     const { receipt } = transit;
     context.count("emit_count");
     context.countIntake(batch);
@@ -100,7 +98,7 @@ export class BufferedOutput implements OutputStep {
     let pieces = this.divider.divide(batch, (event, error) => transit.reject(event, error));
     if (layout?.single)
       pieces = pieces.filter((piece) => layout.canName(piece.key) || this.dropUnnameable(piece, batch));
-    if (buffer) buffer.append(pieces, receipt, currentFlow());
+    if (buffer) buffer.append(pieces, receipt, transit.flow);
     else transit.hold().fail(new BufferOverflowError("the output has not started"));
     if (receipt.failure) {
       context.count("retry_count");

@@ -1,11 +1,11 @@
 import type { TagPattern } from "../config/tag-pattern.js";
 import type { Batch } from "../event/batch.js";
 import { BoundedCache } from "../event/bounded-cache.js";
+import type { Flow } from "../event/flow.js";
 import { type Hold, OpenReceipt, type Receipt, SETTLED_RECEIPT } from "../event/receipt.js";
 import type { Emitter } from "../plugin/context.js";
 import type { Filter } from "../plugin/define.js";
 import type { PluginContext } from "./context.js";
-import { currentFlow, type Flow, withFlow } from "./flow.js";
 import { FilterPassage } from "./transit.js";
 
 const CACHED_ROUTES = 4096;
@@ -61,8 +61,8 @@ export class Router implements Emitter {
 
   emit(batch: Batch): Receipt {
     if (batch.count === 0) return SETTLED_RECEIPT;
-    const { depth } = currentFlow();
-    if (depth >= DEEPEST_ROUTE) {
+    const flow = this.context.flowOf(batch);
+    if (flow.depth >= DEEPEST_ROUTE) {
       this.context.drop(batch.count, "routing_loop", "events are routed in a loop", {
         tag: batch.tag,
         limit: DEEPEST_ROUTE,
@@ -75,39 +75,39 @@ export class Router implements Emitter {
     } catch (error) {
       return this.context.emitError(batch, error);
     }
-    return withFlow({ depth: depth + 1 }, () => this.enter(route, 0, batch));
+    return this.enter(route, 0, batch, { ...flow, depth: flow.depth + 1 });
   }
 
-  private enter(route: Route, index: number, batch: Batch): Receipt {
+  private enter(route: Route, index: number, batch: Batch, flow: Flow): Receipt {
     if (batch.count === 0) return SETTLED_RECEIPT;
-    if (index === route.filters.length) return this.deliver(route, batch);
+    if (index === route.filters.length) return this.deliver(route, batch, flow);
     const receipt = new OpenReceipt();
-    this.pass(route, index, batch, receipt, receipt.hold());
+    this.pass(route, index, batch, flow, receipt, receipt.hold());
     return receipt;
   }
 
   /** Sends a batch through the filters from `index` on, and then to the output. */
-  private pass(route: Route, index: number, batch: Batch, receipt: OpenReceipt, hold: Hold): void {
+  private pass(route: Route, index: number, batch: Batch, flow: Flow, receipt: OpenReceipt, hold: Hold): void {
     if (batch.count === 0 || index === route.filters.length) {
-      hold.follow(this.enter(route, index, batch));
+      hold.follow(this.enter(route, index, batch, flow));
       return;
     }
     const { filter, context, unfinished } = route.filters[index];
     const emit = (held: Batch): Receipt => {
       context.countEmit(held);
-      return this.enter(route, index + 1, held);
+      return context.watch(held, this.enter(route, index + 1, held, held.flow ?? flow));
     };
-    const transit = new FilterPassage(context, receipt, { emit });
+    const transit = new FilterPassage(context, flow, receipt, { emit });
     const passed = (result: Batch): void => {
       transit.finish();
       context.countEmit(result);
-      this.pass(route, index + 1, result, receipt, hold);
+      this.pass(route, index + 1, result, flow, receipt, hold);
     };
-    const failed = (error: unknown): void => hold.follow(context.emitError(batch, error));
+    const failed = (error: unknown): void => hold.follow(context.emitError(batch.withFlow(flow), error));
     let result: Batch | Promise<Batch>;
     context.countIntake(batch);
     try {
-      result = filter.filter(batch, transit);
+      result = context.handling(flow, () => filter.filter(batch.withFlow(flow), transit));
     } catch (error) {
       failed(error);
       return;
@@ -117,39 +117,37 @@ export class Router implements Emitter {
       passed(result);
       return;
     }
-    const flow = currentFlow();
     const finished = Promise.allSettled([result, earlier]).then(([outcome]) => {
       if (unfinished.get(batch.tag) === finished) unfinished.delete(batch.tag);
-      withFlow(flow, () => (outcome.status === "fulfilled" ? passed(outcome.value) : failed(outcome.reason)));
+      if (outcome.status === "fulfilled") passed(outcome.value);
+      else failed(outcome.reason);
     });
     unfinished.set(batch.tag, finished);
   }
 
-  private deliver({ output }: Route, batch: Batch): Receipt {
+  private deliver({ output }: Route, batch: Batch, flow: Flow): Receipt {
     if (!output) {
       this.context.countIntake(batch);
       this.context.drop(batch.count, "no_match", "no patterns matched", { tag: batch.tag });
       return SETTLED_RECEIPT;
     }
-    const flow = currentFlow();
     // As in Fluentd, @ERROR takes what an output cannot, so nothing waits for room when it exists.
     const rescued = !flow.failed && output.context.hasErrorLabel;
-    const receipt =
-      rescued && flow.patient ? withFlow({ patient: false }, () => output.emit(batch)) : output.emit(batch);
-    if (rescued) return rescue(receipt, batch, output.context, flow);
+    const receipt = output.emit(batch.withFlow(rescued && flow.patient ? { ...flow, patient: false } : flow));
+    if (rescued) return rescue(receipt, batch.withFlow(flow), output.context);
     if (receipt.failure)
       output.context.warnOfFailure("emit transaction failed:", { error: receipt.failure, tag: batch.tag });
     return receipt;
   }
 }
 
-function rescue(receipt: Receipt, batch: Batch, context: PluginContext, flow: Flow): Receipt {
+function rescue(receipt: Receipt, batch: Batch, context: PluginContext): Receipt {
   if (receipt.failure) return context.emitError(batch, receipt.failure);
   const outcome = new OpenReceipt();
   const hold = outcome.hold();
   receipt.accepted.then(
     () => hold.follow(receipt),
-    (error) => hold.follow(withFlow(flow, () => context.emitError(batch, error))),
+    (error) => hold.follow(context.emitError(batch, error)),
   );
   return outcome;
 }

@@ -1,5 +1,6 @@
 import type { EventCursor } from "../event/batch.js";
 import { BatchBuilder } from "../event/builder.js";
+import type { Flow } from "../event/flow.js";
 import { type Hold, OpenReceipt, type Receipt } from "../event/receipt.js";
 import { LimitError } from "../log/errors.js";
 import type { Emitter } from "../plugin/context.js";
@@ -14,6 +15,7 @@ export class BatchTransit implements Transit {
 
   constructor(
     private readonly context: PluginContext,
+    readonly flow: Flow,
     readonly receipt = new OpenReceipt(),
   ) {}
 
@@ -36,7 +38,9 @@ export class BatchTransit implements Transit {
     const { rejected } = this;
     if (!rejected) return undefined;
     this.rejected = undefined;
-    for (const { events, tag, error } of rejected) this.follow(this.context.emitError(events.finish(tag), error));
+    for (const { events, tag, error } of rejected) {
+      this.follow(this.context.emitError(events.finish(tag).withFlow(this.flow), error));
+    }
     return rejected.map(({ error }) => error).find((error) => error instanceof LimitError);
   }
 
@@ -48,9 +52,10 @@ export class BatchTransit implements Transit {
 export class FilterPassage extends BatchTransit implements FilterTransit {
   constructor(
     context: PluginContext,
+    flow: Flow,
     receipt: OpenReceipt,
     readonly onward: Emitter,
   ) {
-    super(context, receipt);
+    super(context, flow, receipt);
   }
 }

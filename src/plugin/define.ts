@@ -4,6 +4,7 @@ import type { Element } from "../config/element.js";
 import type { Batch, EventCursor } from "../event/batch.js";
 import type { BatchBuilder } from "../event/builder.js";
 import type { Writer } from "../event/codec/writer.js";
+import type { Flow } from "../event/flow.js";
 import type { Hold } from "../event/receipt.js";
 import type { Context, Emitter, OutputContext, PluginKind } from "./context.js";
 
@@ -21,6 +22,8 @@ export interface Lifecycle {
 
 /** A batch's passage through a filter or an unbuffered output. Use it before that call has finished. */
 export interface Transit {
+  /** The batch's flow. What the plugin emits before the call returns gets it unasked; see `Batch.withFlow`. */
+  readonly flow: Flow;
   /** Keeps the batch's receipt open, for events that are held back or emitted again. */
   hold(): Hold;
   /** Sends one event to `<label @ERROR>`, under the same receipt. */
@@ -108,6 +111,8 @@ export interface Definition<Instance = unknown, D extends Declarations = Declara
   readonly patient?: boolean;
   /** @internal Set on a patient input that loses nothing when a memory buffer slows it to its deliveries. */
   readonly paced?: boolean;
+  /** Set on an input that keeps its events until they are safe, and offers them again after a crash. */
+  readonly replayable?: boolean;
   /** Set when the parameters that it does not declare go to a plugin that it makes with `context.nest`. */
   readonly passesParamsOn?: boolean;
   /** For inputs, filters and outputs: adds the parameters that others imply, before the section is read. */

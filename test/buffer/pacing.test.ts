@@ -5,7 +5,6 @@ import fc from "fast-check";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { MemoryStore } from "../../src/buffer/memory-store.ts";
 import { Pacer } from "../../src/buffer/pacer.ts";
-import { withFlow } from "../../src/pipeline/flow.ts";
 import { eventually, scratch } from "../support/daemon.js";
 import { probe, Rig } from "../support/graph.js";
 
@@ -36,10 +35,10 @@ test("only a paced source waits for a destination that is behind", async () => {
   let deliver = () => {};
   const allowed = new Promise((resolve) => (deliver = resolve));
   rig.beforeWrite = () => allowed;
-  const sendPaced = () => withFlow({ patient: true, paced: true }, () => rig.send("a", MEGABYTE));
+  const sendPaced = () => rig.sendAs({ patient: true, paced: true }, "a", MEGABYTE);
   for (let i = 0; i < 12; i++) sendPaced();
   const patient = sendPaced();
-  const other = withFlow({ patient: true }, () => rig.send("a", MEGABYTE));
+  const other = rig.sendAs({ patient: true }, "a", MEGABYTE);
   expect(await Promise.all([patient, other].map(({ accepted }) => settles(accepted)))).toEqual([false, true]);
   deliver();
   await patient.safe;

@@ -7,6 +7,7 @@ import { readParams } from "../../src/config/read-params.ts";
 import { systemParams } from "../../src/config/system.ts";
 import { BatchBuilder } from "../../src/event/builder.ts";
 import { toJson } from "../../src/event/codec/pack-to-json.ts";
+import { NEW_FLOW } from "../../src/event/flow.ts";
 import { buildGraph } from "../../src/pipeline/graph.ts";
 import { Resources } from "../../src/pipeline/resources.ts";
 
@@ -52,10 +53,15 @@ export class Rig {
     if (!reloading) await this.resources.closeAll();
   }
 
-  send(tag, records, seconds = 1_700_000_000) {
+  send(tag, records, seconds) {
+    return this.sendAs({}, tag, records, seconds);
+  }
+
+  /** `flow` says what kind of source the events come from. */
+  sendAs(flow, tag, records, seconds = 1_700_000_000) {
     const events = new BatchBuilder();
     for (const record of records) events.add(record, seconds);
-    return this.emit(events.finish(tag));
+    return this.emit(events.finish(tag).withFlow({ ...NEW_FLOW, ...flow }));
   }
 
   async write(chunk, signal, id) {

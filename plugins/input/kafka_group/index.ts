@@ -12,6 +12,7 @@ export default defineInput({
   summary: "Reads Kafka topics as a member of a consumer group.",
   params,
   patient: true,
+  replayable: true,
   async create(settings, context) {
     if (!settings.consumer_group) context.refuse('"consumer_group" must name a group', "consumer_group");
     const cluster = await clusterFor(settings, context);

@@ -16,6 +16,7 @@ export default defineInput({
   summary: "Follows the systemd journal, by reading its files.",
   singleWorker: true,
   patient: true,
+  replayable: true,
   params: {
     tag: string({ doc: "The tag of the events." }),
     path: string({

@@ -45,6 +45,7 @@ export default defineInput({
   params,
   singleWorker: true,
   patient: true,
+  replayable: true,
   paced: true,
   async create(settings, context) {
     const patterns = new PathPatterns(settings, context);
