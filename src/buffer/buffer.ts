@@ -7,7 +7,7 @@ import { type Piece, recordEnds, slicePiece } from "./divide.js";
 import { type Destinations, Flusher } from "./flusher.js";
 import type { BufferHost } from "./host.js";
 import type { KeySet } from "./keys.js";
-import { memoryLimit, memoryPressure, memoryUsers, WORKING_SIZE } from "./memory-budget.js";
+import { WORKING_SIZE } from "./memory-budget.js";
 import { Pacer } from "./pacer.js";
 import type { BufferSettings } from "./params.js";
 import { type Entry, Slot, type SlotOwner } from "./slot.js";
@@ -58,8 +58,9 @@ export class ChunkBuffer implements SlotOwner {
     this.flusher = new Flusher(this.queue, settings, host, destinations, backup, this.purge.bind(this));
   }
 
-  get memoryUsed(): number {
-    return this.size + this.queue.length * CHUNK_OVERHEAD;
+  private countMemory(): void {
+    const { store, host } = this.parts;
+    if (!store.persistent) host.memory.setBuffered(this.size + this.queue.length * CHUNK_OVERHEAD);
   }
 
   get lagging(): boolean {
@@ -74,13 +75,13 @@ export class ChunkBuffer implements SlotOwner {
   async open(): Promise<void> {
     const { store, settings } = this.parts;
     const { staged, queued } = await store.open();
-    if (!store.persistent) memoryUsers.add(this);
     for (const chunk of queued) this.queue.queued.push(new Slot(chunk, this));
     for (const chunk of staged) {
       const slot = new Slot(chunk, this);
       if (settings.flush_mode === "immediate" || this.isFull(slot)) this.queue.enqueue(slot);
       else this.queue.stage(slot);
     }
+    this.countMemory();
   }
 
   start(): void {
@@ -109,13 +110,13 @@ export class ChunkBuffer implements SlotOwner {
 
   /** Why no more events fit now, if so. */
   private obstacle(): string | undefined {
-    const { settings, store, host } = this.parts;
+    const { settings, host } = this.parts;
     if (this.closed) return "the output has stopped";
     if (this.diskError) return `the buffer cannot be written: ${messageOf(this.diskError)}`;
     // What is in flight at a stop is little, and better stored than refused.
     if (this.stopping) return undefined;
     if (this.size >= settings.total_limit_size) return "buffer space has too many data (limit: total_limit_size)";
-    const pressure = store.persistent ? "none" : memoryPressure(this, memoryLimit(host.system));
+    const { pressure } = host.memory;
     if (pressure !== "none" && this.queue.queued.length === 0) this.queue.enqueueAll();
     return pressure === "full" ? "memory buffers hold too much (limit: memory_buffer_limit)" : undefined;
   }
@@ -229,10 +230,12 @@ export class ChunkBuffer implements SlotOwner {
     slot.add(entry);
     if (settings.flush_mode === "immediate" || this.draining || this.isFull(slot)) this.queue.enqueue(slot);
     else if (!staged) this.queue.stage(slot);
+    this.countMemory();
   }
 
   resized(growth: number): void {
     this.size += growth;
+    this.countMemory();
   }
 
   firstWritten(chunk: StoredChunk): void {
@@ -270,6 +273,7 @@ export class ChunkBuffer implements SlotOwner {
   private async purge(slot: Slot, loss?: Error): Promise<void> {
     slot.discharge();
     this.queue.forget(slot);
+    this.countMemory();
     await slot.settled();
     const { chunk } = slot;
     if (loss || chunk.successors.length === 0) await this.remove(chunk, loss);
@@ -330,7 +334,6 @@ export class ChunkBuffer implements SlotOwner {
     // The last deliveries of other buffers may just have made chunks of this one safe.
     await new Promise(setImmediate);
     await Promise.all(this.removals);
-    memoryUsers.delete(this);
     const chunksOf = (slots: Iterable<Slot>): StoredChunk[] => Array.from(slots, (slot) => slot.chunk);
     await this.parts.store.close({ staged: chunksOf(queue.staged.values()), queued: chunksOf(queue.queued) });
   }

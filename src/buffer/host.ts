@@ -1,5 +1,6 @@
 import type { SystemSettings } from "../config/system.js";
 import type { LogFields, Logger } from "../log/logger.js";
+import type { MemoryAccount } from "./memory-budget.js";
 
 /** What a buffer needs from the output that it belongs to. */
 export interface BufferHost {
@@ -7,6 +8,8 @@ export interface BufferHost {
   readonly log: Logger;
   readonly system: SystemSettings;
   readonly workerId: number;
+  readonly memory: MemoryAccount;
+  track<T>(what: string, work: Promise<T>): Promise<T>;
   count(name: string, amount?: number): void;
   drop(count: number, reason: string, message: string, fields?: LogFields): void;
 }

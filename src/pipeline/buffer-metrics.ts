@@ -1,8 +1,7 @@
 import type { ChunkBuffer } from "../buffer/buffer.js";
-import { memoryLimit, memoryPressure, memoryUsers } from "../buffer/memory-budget.js";
 import type { Slot } from "../buffer/slot.js";
 import { messageOf } from "../log/errors.js";
-import type { Context } from "../plugin/context.js";
+import type { PluginContext } from "./context.js";
 
 /** Only a write can tell that a disk has room again, and a daemon that is not ready gets none. */
 const DISK_FULL_MS = 15_000;
@@ -10,7 +9,7 @@ const DISK_FULL_MS = 15_000;
 const sizeOf = (slots: Iterable<Slot>): number => Array.from(slots).reduce((sum, slot) => sum + slot.size, 0);
 
 /** Shows a buffer to monitoring, under Fluentd's names where it has them. */
-export function publishBuffer(buffer: ChunkBuffer, limit: number, context: Context): void {
+export function publishBuffer(buffer: ChunkBuffer, limit: number, context: PluginContext): void {
   const { queue, flusher } = buffer;
   const waiting = (): Slot[] => [...queue.taken, ...queue.queued];
   const all = (): Slot[] => [...waiting(), ...queue.staged.values()];
@@ -20,8 +19,7 @@ export function publishBuffer(buffer: ChunkBuffer, limit: number, context: Conte
     slots.reduce((age, { chunk }) => Math.max(age, Date.now() / 1000 - chunk.createdAt), 0);
   // Waiting for the next retry is not work: a dead destination must not look like a stuck output.
   const resting = (): boolean => queue.taken.size === 0 && (flusher.retry?.nextTime ?? 0) > Date.now() / 1000;
-  const overBudget = (): boolean =>
-    memoryUsers.has(buffer) && memoryPressure(buffer, memoryLimit(context.system)) === "full";
+  const overBudget = (): boolean => context.memory.pressure === "full";
   const diskFull = (): boolean => performance.now() - buffer.diskFullAt < DISK_FULL_MS;
 
   context.gauge("buffer_stage_length", () => queue.staged.size);

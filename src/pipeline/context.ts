@@ -1,6 +1,7 @@
 import { setMaxListeners } from "node:events";
 import { join } from "node:path";
 import { LONGEST_TIMER } from "../buffer/chunk-queue.js";
+import { MemoryAccount } from "../buffer/memory-budget.js";
 import type { Element } from "../config/element.js";
 import { fault } from "../config/faults.js";
 import { didYouMean } from "../config/suggest.js";
@@ -17,6 +18,7 @@ import type { GraphState } from "./environment.js";
 import { ERROR_LABEL, ROOT_LABEL } from "./labels.js";
 import { type Mishap, probe } from "./probe.js";
 import { noteTraffic } from "./reclaim.js";
+import { type Stall, stallsOf, track } from "./stalls.js";
 import { reportIfUnheard } from "./unheard.js";
 
 const SHOWN_RECORD_BYTES = 2048;
@@ -60,6 +62,7 @@ export class PluginContext implements Context, PluginStatus {
   readonly workerId: number;
   readonly workerCount: number;
   readonly rootDir: string | undefined;
+  readonly memory: MemoryAccount;
   readonly dropped = new Map<string, number>();
   readonly hooks: Record<"start" | "stop" | "close", Task[]> = { start: [], stop: [], close: [] };
   /** Where `emit` sends events, and the flow of those that begin here. Set while the plugin is built. */
@@ -91,6 +94,7 @@ export class PluginContext implements Context, PluginStatus {
       place: this.place,
     } = identity);
     this.system = graph.system;
+    this.memory = new MemoryAccount(graph.system);
     this.workerId = graph.workerId;
     this.workerCount = seat.workerIds.length;
     const { root_dir } = graph.system;
@@ -258,11 +262,24 @@ export class PluginContext implements Context, PluginStatus {
   }
 
   metrics(): Record<string, number> {
-    return Object.fromEntries([...this.counters, ...Array.from(this.gauges, ([name, read]) => [name, read()])]);
+    const gauges = Array.from(this.gauges, ([name, read]) => [name, read()]);
+    const own = { memory_bytes: this.memory.used, stalled_seconds: this.stalls[0]?.seconds ?? 0 };
+    return { ...Object.fromEntries([...this.counters, ...gauges]), ...own };
   }
 
   details(): Record<string, unknown> {
-    return Object.fromEntries(Array.from(this.descriptions, ([name, read]) => [name, read()]));
+    const { stalls } = this;
+    const described = Object.fromEntries(Array.from(this.descriptions, ([name, read]) => [name, read()]));
+    return stalls.length > 0 ? { ...described, stalls } : described;
+  }
+
+  // The account stands for the plugin, since a parser or formatter has a context of its own but shares that.
+  track<T>(what: string, work: Promise<T>): Promise<T> {
+    return track(this.memory, this.log, what, work);
+  }
+
+  get stalls(): Stall[] {
+    return stallsOf(this.memory);
   }
 
   plugins(): readonly PluginStatus[] {
@@ -304,6 +321,7 @@ export class PluginContext implements Context, PluginStatus {
 
   endTimers(): void {
     this.ending.abort();
+    this.memory.beginStop();
     for (const timer of this.timers) timer.cancel();
   }
 

@@ -99,6 +99,7 @@ export class Graph {
     // Let the receipts that have just settled reach their sources before those save positions.
     await new Promise(setImmediate);
     await all([...running.input, ...running.filter, ...running.output], "close", GRACE);
+    for (const { context } of Object.values(running).flat()) context.memory.close();
   }
 
   private beginDrain(): NodeJS.Timeout {

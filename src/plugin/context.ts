@@ -1,9 +1,12 @@
 import type { Chunking } from "../buffer/chunk.js";
+import type { Memory } from "../buffer/memory-budget.js";
 import type { Element } from "../config/element.js";
 import type { SystemSettings } from "../config/system.js";
 import type { Batch } from "../event/batch.js";
 import type { Receipt } from "../event/receipt.js";
 import type { LogFields, Logger } from "../log/logger.js";
+
+export type { Memory };
 
 export type PluginKind = "input" | "filter" | "output" | "parser" | "formatter" | (string & {});
 
@@ -45,6 +48,8 @@ export interface Context extends Emitter {
   readonly rootDir: string | undefined;
   /** Aborted just before the plugin's `stop`. */
   readonly stopping: AbortSignal;
+  /** Counts the bytes of events that the plugin holds, within `memory_buffer_limit`. */
+  readonly memory: Memory;
 
   /** Whether the configuration sets this parameter. */
   given(name: string): boolean;
@@ -70,6 +75,8 @@ export interface Context extends Emitter {
   gauge(name: string, read: () => number): void;
   describe(name: string, read: () => unknown): void;
   plugins(): readonly PluginStatus[];
+  /** Gives back `work`. If it stays pending for seconds, the log and monitoring name `what`, as in "reading /a.log". */
+  track<T>(what: string, work: Promise<T>): Promise<T>;
 
   /** Timers end when the plugin stops. Runs of one timer never overlap, and their errors are logged. */
   every(seconds: number, task: () => unknown): Timer;
