@@ -1,14 +1,16 @@
 import fs from "node:fs/promises";
-import { basename, dirname, join } from "node:path";
+import { basename, join } from "node:path";
 import { crc32 } from "node:zlib";
 import { UnrecoverableError } from "../log/errors.js";
+import { BackupUsage, hiddenMeta } from "./backup-usage.js";
+import { inBulk, syncInBulk } from "./bulk.js";
 import { disk, fileBlocks, makeFolder, replaceFile, syncFolder, withFile, writeAll } from "./disk.js";
-import { type Commit, encodeMeta, withCommits } from "./file/meta.js";
+import { encodeMeta, withCommits } from "./file/meta.js";
 import type { BufferHost } from "./host.js";
+import type { BufferSettings } from "./params.js";
 import type { StoredChunk } from "./stored-chunk.js";
 
-/** Where a backup file's chunk key and checksum are noted. Hidden, so that the folder lists as Fluentd's does. */
-export const hiddenMeta = (path: string): string => join(dirname(path), `.${basename(path)}.meta`);
+export { hiddenMeta };
 
 export const backupRoot = (system: { readonly root_dir?: string }): string =>
   system.root_dir ?? process.env.FLUENT_BACKUP_DIR ?? "/tmp/fluent";
@@ -18,26 +20,97 @@ export const folderNameOf = (id: string): string => id.replace(/[ "/\\:;|*<>?]/g
 
 /** The folders where chunks that cannot be delivered are kept for the operator. */
 export class Backup {
-  private readonly base: string;
-  private readonly owner: string;
+  readonly folder: string;
+  readonly usage: BackupUsage;
+  private readonly evacuated: string;
+  private readonly disabled: boolean;
 
   constructor(
     private readonly host: BufferHost,
-    private readonly disabled: boolean,
+    settings: Pick<BufferSettings, "disable_chunk_backup" | "backup_limit_size">,
   ) {
-    this.base = backupRoot(host.system);
-    this.owner = folderNameOf(host.id);
+    const base = backupRoot(host.system);
+    this.folder = join(base, "backup", `worker${host.workerId}`, folderNameOf(host.id));
+    this.evacuated = join(base, "buffer", folderNameOf(host.id));
+    this.disabled = settings.disable_chunk_backup;
+    this.usage = new BackupUsage(this.folder, this.evacuated, settings.backup_limit_size, host);
+  }
+
+  private pathOf(id: string): string {
+    return join(this.folder, `${id}.log`);
   }
 
   /** Returns the file, or undefined with `disable_chunk_backup`. */
-  async saveBytes(id: string, blocks: AsyncIterable<Buffer>): Promise<string | undefined> {
-    if (this.disabled) return undefined;
+  saveBytes(id: string, blocks: AsyncIterable<Buffer>): Promise<string | undefined> {
     // Appended, since the chunk's broken end may be in the file already.
-    return this.write(join(this.base, "backup", `worker${this.host.workerId}`, this.owner), `${id}.log`, "a", blocks);
+    return this.saving(id, (path) => this.write(path, "a", blocks));
   }
 
   /** Saves a chunk's content, expanded if that is possible. */
-  async save(chunk: StoredChunk): Promise<string | undefined> {
+  save(chunk: StoredChunk): Promise<string | undefined> {
+    const { fsync: sync, file_permission: mode } = this.host.system;
+    return this.saving(chunk.id, async (path) => {
+      const meta = await this.writeContent(chunk, sync);
+      if (meta) await replaceFile(hiddenMeta(path), meta, { mode, sync }).catch((error) => this.lacksKey(path, error));
+    });
+  }
+
+  private async saving(id: string, work: (path: string) => Promise<void>): Promise<string | undefined> {
+    if (this.disabled) return undefined;
+    await this.usage.adding([id], () => this.inFolder(this.folder, () => work(this.pathOf(id))));
+    return this.pathOf(id);
+  }
+
+  /**
+   * Saves the memory chunks of a stop, in the order that loses least to a kill: all events, then all chunk keys,
+   * and only then the wait for the disk. Never rejects.
+   */
+  async saveAll(chunks: readonly StoredChunk[]): Promise<void> {
+    if (this.disabled) return;
+    const { log, system } = this.host;
+    const lost = { chunks: 0, events: 0, error: undefined as unknown };
+    const files: string[] = [];
+    const metas: [path: string, bytes: Buffer][] = [];
+    const fullestFirst = chunks.toSorted((a, b) => b.count - a.count);
+    const saveEach = async (): Promise<void> => {
+      // If this fails, so does each write, which counts its events.
+      const made = await disk.mkdir(this.folder, { recursive: true, mode: system.dir_permission }).catch((error) => {
+        lost.error = error;
+        return undefined;
+      });
+      await inBulk(fullestFirst, async (chunk) => {
+        try {
+          const meta = await this.writeContent(chunk, false);
+          files.push(this.pathOf(chunk.id));
+          if (meta) metas.push([hiddenMeta(this.pathOf(chunk.id)), meta]);
+        } catch (error) {
+          lost.chunks++;
+          lost.events += chunk.count;
+          lost.error ??= error;
+        }
+      });
+      if (lost.chunks > 0) log.error("could not save memory chunks to the backup folder", lost);
+      const saved = files.length;
+      let keyError: unknown;
+      await inBulk(metas, ([path, bytes]) =>
+        withFile(disk.open(path, "w", system.file_permission), (file) => writeAll(file, [bytes], 0)).then(
+          () => files.push(path),
+          (error) => (keyError = error),
+        ),
+      );
+      if (keyError) this.lacksKey(this.folder, keyError);
+      if (saved === 0) return;
+      if (system.fsync) await syncInBulk(this.folder, files, made);
+      log.info("saved memory chunks to the backup folder", { path: this.folder, chunks: saved });
+    };
+    const ids = chunks.map(({ id }) => id);
+    await this.usage
+      .adding(ids, saveEach)
+      .catch((error) => log.error("could not sync the backup folder", { path: this.folder, error }));
+  }
+
+  /** Returns the .meta that goes with the file, or undefined for a chunk that could not be expanded. */
+  private async writeContent(chunk: StoredChunk, sync: boolean): Promise<Buffer | undefined> {
     const commit = { size: 0, count: chunk.count, checksum: 0 };
     async function* measured(): AsyncIterable<Buffer> {
       for await (const block of chunk.blocks()) {
@@ -47,22 +120,19 @@ export class Backup {
       }
     }
     try {
-      const path = await this.saveBytes(chunk.id, measured());
-      if (path !== undefined) await this.noteKey(path, chunk, commit);
-      return path;
+      await this.write(this.pathOf(chunk.id), "a", measured(), sync);
     } catch (error) {
       if (!(error instanceof UnrecoverableError)) throw error;
-      return this.saveBytes(chunk.id, chunk.storedBlocks());
+      await this.write(this.pathOf(chunk.id), "a", chunk.storedBlocks(), sync);
+      return undefined;
     }
+    const meta = encodeMeta({ id: chunk.id, key: chunk, createdAt: chunk.createdAt, compression: "text" });
+    return withCommits(meta, [commit, commit], commit.count);
   }
 
-  /** For `buffer replay`, which can do without it if it is told the key. */
-  private async noteKey(path: string, chunk: StoredChunk, commit: Commit): Promise<void> {
-    const { fsync: sync, file_permission: mode } = this.host.system;
-    const meta = encodeMeta({ id: chunk.id, key: chunk, createdAt: chunk.createdAt, compression: "text" });
-    await replaceFile(hiddenMeta(path), withCommits(meta, [commit, commit], commit.count), { mode, sync }).catch(
-      (error) => this.host.log.warn("could not note the chunk key of a backup file", { path, error }),
-    );
+  /** `buffer replay` can do without a .meta if it is told the key. */
+  private lacksKey(path: string, error: unknown): void {
+    this.host.log.warn("could not note the chunk key of a backup file", { path, error });
   }
 
   /** Keeps a file chunk with its .meta, where Fluentd does, so that it can be moved back into the buffer. */
@@ -70,26 +140,34 @@ export class Backup {
     if (this.disabled || path === undefined) return;
     for (const file of [path, `${path}.meta`]) {
       const stat = await fs.stat(file).catch(() => undefined);
-      if (stat)
-        await this.write(join(this.base, "buffer", this.owner), basename(file), "w", fileBlocks(file, 0, stat.size));
+      const copy = join(this.evacuated, basename(file));
+      if (stat) await this.inFolder(this.evacuated, () => this.write(copy, "w", fileBlocks(file, 0, stat.size)));
     }
   }
 
-  private async write(folder: string, name: string, flags: "a" | "w", blocks: AsyncIterable<Buffer>): Promise<string> {
-    const { fsync, file_permission, dir_permission } = this.host.system;
-    const path = join(folder, name);
+  private async inFolder(folder: string, work: () => Promise<void>): Promise<void> {
+    const { fsync, dir_permission } = this.host.system;
     await makeFolder(folder, { mode: dir_permission, sync: fsync });
-    await withFile(disk.open(path, flags, file_permission), async (file) => {
+    await work();
+    if (fsync) await syncFolder(folder);
+  }
+
+  /** A failed write is taken back. The file bears the id of a chunk of ours, so it has no other writer. */
+  private write(
+    path: string,
+    flags: "a" | "w",
+    blocks: AsyncIterable<Buffer>,
+    sync = this.host.system.fsync,
+  ): Promise<void> {
+    return withFile(disk.open(path, flags, this.host.system.file_permission), async (file) => {
       const { size } = await file.stat();
       try {
         for await (const block of blocks) await writeAll(file, [block], null);
-        if (fsync) await file.datasync();
+        if (sync) await file.datasync();
       } catch (error) {
         await (size === 0 ? disk.unlink(path) : file.truncate(size));
         throw error;
       }
     });
-    if (fsync) await syncFolder(folder);
-    return path;
   }
 }

@@ -95,6 +95,11 @@ export const bufferParams = {
     default: false,
     doc: "Drop a chunk that cannot be delivered, instead of saving it.",
   }),
+  backup_limit_size: size({
+    optional: true,
+    min: 1,
+    doc: "The most that the output's backup folder holds, for each worker. Past it, the oldest files are deleted.",
+  }),
 
   path: string({
     optional: true,

@@ -36,6 +36,9 @@ function checkCombinations(params: BufferParams, settings: BufferSettings, keys:
   if (!(settings.retry_secondary_threshold > 0 && settings.retry_secondary_threshold < 1)) {
     section.refuse('"retry_secondary_threshold" must be between 0 and 1', "retry_secondary_threshold");
   }
+  if (settings.disable_chunk_backup && settings.backup_limit_size !== undefined) {
+    section.refuse('"backup_limit_size" limits the backups that "disable_chunk_backup" turns off', "backup_limit_size");
+  }
   if (settings.type !== "memory") return;
   for (const name of FILE_ONLY)
     if (section.given(name)) section.advise(`"${name}" has no effect on a memory buffer`, name);

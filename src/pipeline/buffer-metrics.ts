@@ -1,3 +1,4 @@
+import type { BackupUsage } from "../buffer/backup-usage.js";
 import type { ChunkBuffer } from "../buffer/buffer.js";
 import type { Slot } from "../buffer/slot.js";
 import { messageOf } from "../log/errors.js";
@@ -5,6 +6,9 @@ import type { PluginContext } from "./context.js";
 
 /** Only a write can tell that a disk has room again, and a daemon that is not ready gets none. */
 const DISK_FULL_MS = 15_000;
+
+/** How often the backup folder is looked at, since operators empty it. */
+const BACKUP_LOOK_SECONDS = 10;
 
 const sizeOf = (slots: Iterable<Slot>): number => Array.from(slots).reduce((sum, slot) => sum + slot.size, 0);
 
@@ -42,4 +46,12 @@ export function publishBuffer(buffer: ChunkBuffer, limit: number, context: Plugi
     const { retry, lastError } = flusher;
     return retry && { start: retry.start, steps: retry.steps, next_time: retry.nextTime, error: messageOf(lastError) };
   });
+}
+
+export function publishBackup(usage: BackupUsage, context: PluginContext): void {
+  context.gauge("backup_bytes", () => usage.bytes);
+  context.gauge("backup_files", () => usage.files);
+  context.count("backup_discarded_records", 0);
+  void usage.refresh();
+  context.every(BACKUP_LOOK_SECONDS, () => usage.refresh());
 }

@@ -19,7 +19,7 @@ import type { Receipt } from "../event/receipt.js";
 import { BufferOverflowError } from "../log/errors.js";
 import { type Formatter, formatOf, type Output } from "../plugin/define.js";
 import type { BufferConfig } from "./buffer-config.js";
-import { publishBuffer } from "./buffer-metrics.js";
+import { publishBackup, publishBuffer } from "./buffer-metrics.js";
 import type { PluginContext } from "./context.js";
 import type { OutputStep } from "./router.js";
 import { BatchTransit } from "./transit.js";
@@ -85,7 +85,7 @@ export class BufferedOutput implements OutputStep {
     const { output, config, timeAsInteger } = parts;
     this.format = output.format ? formatOf(output as Formatter) : timeAsInteger ? withWholeSeconds : undefined;
     this.divider = new Divider(config.keys, this.format, config.settings.chunk_limit_size);
-    this.backup = new Backup(context, config.settings.disable_chunk_backup);
+    this.backup = new Backup(context, config.settings);
   }
 
   emit(batch: Batch): Receipt {
@@ -125,6 +125,7 @@ export class BufferedOutput implements OutputStep {
     const buffer = new ChunkBuffer({ settings, keys, store, host: context, backup, destinations, onStaged });
     await buffer.open();
     publishBuffer(buffer, settings.total_limit_size, context);
+    publishBackup(backup.usage, context);
     this.buffer = buffer;
   }
 
@@ -136,19 +137,16 @@ export class BufferedOutput implements OutputStep {
   }
 
   private async saveUndelivered({ staged, queued }: Resumed): Promise<void> {
-    const { context } = this;
-    for (const chunk of [...queued, ...staged]) {
-      const fields = await this.backup.save(chunk).then(
-        (path) => ({ path }),
-        (error) => ({ error }),
-      );
-      context.drop(chunk.count, "shutdown", "a memory chunk could not be delivered before the stop", {
-        chunk: chunk.id,
-        ...fields,
-      });
-      // A source that keeps positions reads these events again.
-      await chunk.remove(new Error("the output stopped before it delivered the events"));
-    }
+    const { context, backup } = this;
+    const chunks = [...queued, ...staged];
+    if (chunks.length === 0) return;
+    // Told first, since the process may be killed while it saves.
+    const events = chunks.reduce((sum, { count }) => sum + count, 0);
+    context.drop(events, "shutdown", "memory chunks could not be delivered before the stop", { chunks: chunks.length });
+    await context.track(`saving to ${backup.folder}`, backup.saveAll(chunks));
+    // A source that keeps positions reads these events again.
+    const loss = new Error("the output stopped before it delivered the events");
+    for (const chunk of chunks) await chunk.remove(loss);
   }
 
   private async fileStore(layout: Layout): Promise<ChunkStore> {

@@ -48,6 +48,14 @@ const PLAIN: readonly Plain[] = [
     across: "max",
     help: "Age of the oldest chunk of a buffer.",
   },
+  { source: "backup_bytes", name: "backup_bytes", type: "gauge", help: "Bytes in an output's backup folder." },
+  { source: "backup_files", name: "backup_files", type: "gauge", help: "Chunks in an output's backup folder." },
+  {
+    source: "backup_discarded_records",
+    name: "backup_discarded_events_total",
+    type: "counter",
+    help: "Events deleted from a backup folder for backup_limit_size.",
+  },
 ];
 const SHOWN_ELSEWHERE = new Set([...OUTPUT_COUNTERS, ...BUFFER_GAUGES, ...PLAIN.map(({ source }) => source)]);
 const COUNTERS = new Set([
