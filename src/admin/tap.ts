@@ -2,7 +2,7 @@
 import type { ServerResponse } from "node:http";
 import { setTimeout as pause } from "node:timers/promises";
 import { didYouMean } from "../config/suggest.js";
-import { compileTagPattern } from "../config/tag-pattern.js";
+import { compileRequestedPattern } from "../config/tag-pattern.js";
 import { messageOf } from "../log/errors.js";
 import type { Side } from "../pipeline/probe.js";
 import { Refusal } from "./guard.js";
@@ -66,7 +66,7 @@ function seatOf(point: string | null, part: Part | undefined): [plugin: string |
 export async function readTapOrder(query: URLSearchParams, parts: readonly Part[]): Promise<TapOrder> {
   const pattern = query.get("pattern")?.trim() || "**";
   if (pattern.length > LONGEST_PATTERN) throw new Refusal(400, `the pattern is over ${LONGEST_PATTERN} characters`);
-  await compileTagPattern(pattern).catch((error) => {
+  await compileRequestedPattern(pattern).catch((error) => {
     throw new Refusal(400, `the pattern is wrong: ${messageOf(error)}`);
   });
   const name = query.get("plugin");

@@ -1,50 +1,29 @@
 import { ConfigError } from "../log/errors.js";
+import { compileGlob } from "./glob.js";
 
 export type TagPattern = (tag: string) => boolean;
 
-export const GLOB_TOKEN = /\\.?|\.?\*\*\.?|./gs;
-
-const literal = (character: string): string => character.replace(/[^\w\u0080-\uffff]/, "\\$&");
-
-function globSource(glob: string): string {
-  let source = "";
-  let openBraces = 0;
-  for (const [token] of glob.matchAll(GLOB_TOKEN)) {
-    if (token.includes("**")) {
-      // "a.**" takes "a" too, and "a.**.b" takes "a.b".
-      source += `${token.startsWith(".") ? "(?![^.])" : ""}${token.endsWith(".") ? "(?:.*\\.|^)" : ".*"}`;
-    } else if (token === "*") {
-      source += "[^.]*";
-    } else if (token === "{") {
-      source += "(?:";
-      openBraces++;
-    } else if (openBraces > 0 && (token === "," || token === "}")) {
-      source += token === "," ? "|" : ")";
-      if (token === "}") openBraces--;
-    } else {
-      source += literal(token.startsWith("\\") ? token.slice(1) : token);
-    }
-  }
-  return source + ")".repeat(openBraces);
-}
-
-async function compileOne(text: string): Promise<TagPattern> {
+async function compileOne(text: string, mayBacktrack: boolean): Promise<TagPattern> {
   if (text === "**") return () => true;
-  if (!text.startsWith("/")) {
-    const glob = new RegExp(`^${globSource(text)}$`, "s");
-    return (tag) => glob.test(tag);
-  }
+  if (!text.startsWith("/")) return compileGlob(text);
   if (text.length < 2 || !text.endsWith("/"))
     throw new ConfigError(`the regexp ${text} needs a closing slash and may hold no space`);
-  const { compileRegexp } = await import("../ruby/regexp/index.js");
-  const regexp = compileRegexp(`\\A${text.slice(1, -1)}\\Z`, "");
-  return (tag) => regexp.test(tag);
+  const { compileLinearTest } = await import("../ruby/regexp/linear.js");
+  return compileLinearTest(`\\A${text.slice(1, -1)}\\Z`, mayBacktrack);
 }
 
 export const patternsOf = (argument: string): string[] => (argument.trim() || "**").split(/\s+/);
 
-/** The argument of `<match>` or `<filter>`: globs and /regexps/, separated by spaces. */
-export async function compileTagPattern(argument: string): Promise<TagPattern> {
-  const patterns = await Promise.all(patternsOf(argument).map(compileOne));
+async function compileAll(argument: string, mayBacktrack: boolean): Promise<TagPattern> {
+  const patterns = await Promise.all(patternsOf(argument).map((text) => compileOne(text, mayBacktrack)));
   return (tag) => patterns.some((matches) => matches(tag));
 }
+
+/**
+ * The argument of `<match>` or `<filter>`: globs and /regexps/, separated by spaces. They take time in proportion to
+ * the tag's length, except a regexp that needs backtracking, such as one with a backreference.
+ */
+export const compileTagPattern = (argument: string): Promise<TagPattern> => compileAll(argument, true);
+
+/** For a pattern from a request. Where a regexp would need more than linear time for a tag, it throws LimitError. */
+export const compileRequestedPattern = (argument: string): Promise<TagPattern> => compileAll(argument, false);

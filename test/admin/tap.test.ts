@@ -87,6 +87,19 @@ test("wrong wishes get a clear answer, and --seconds ends a quiet tap", async ()
   expect(results).toEqual(cases.map(([, status, words]) => ({ status, text: expect.stringContaining(words) })));
 });
 
+test.each([
+  ["a glob", "*a*a*a*a*a*a*a*a*a*a*b*c"],
+  ["braces", `${"{a,a,*}".repeat(40)}b*c`],
+  ["a regexp", "/(a|aa)+b.*c/"],
+  ["a regexp with a backreference", "/(a|aa)+\\1b.*c/"],
+])("%s that could backtrack without end holds up no event", async (_name, pattern) => {
+  const daemon = await runWithAdmin("<system>\nregexp_timeout 0\n</system>\n<match **>\n@type null\n</match>\n");
+  const tap = await daemon.tap("--json", "-n", "1", pattern);
+  const wanted = `${"a".repeat(50)}bc`;
+  for (const tag of [`${"a".repeat(200)}cb`, wanted]) expect((await daemon.send(tag, { n: 1 })).status).toBe(200);
+  expect(eventsOf(await tap.finished()).map(({ tag }) => tag)).toEqual([wanted]);
+});
+
 test("a reader that does not read holds up nothing, and learns what it missed", async () => {
   const daemon = await runWithAdmin(PIPELINE);
   const open = (query = "") =>

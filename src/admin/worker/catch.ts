@@ -70,7 +70,7 @@ export class Catch {
       try {
         return matches(tag);
       } catch {
-        // A regexp that runs out of time must not hold up every batch of this tag.
+        // A regexp that backtracks heavily must not hold up every batch of this tag.
         return false;
       }
     });

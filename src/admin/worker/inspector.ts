@@ -1,5 +1,5 @@
 // The endpoint's agent in a worker. It does nothing until it is asked.
-import { compileTagPattern } from "../../config/tag-pattern.js";
+import { compileRequestedPattern } from "../../config/tag-pattern.js";
 import type { Batch } from "../../event/batch.js";
 import type { Logger } from "../../log/logger.js";
 import type { Graph } from "../../pipeline/graph.js";
@@ -80,7 +80,7 @@ export class Inspector implements Inspection {
 
   async collect(id: number, spec: TapSpec, room: number): Promise<Haul> {
     const tap = this.taps.get(id) ?? {
-      caught: new Catch(spec, await compileTagPattern(spec.pattern)),
+      caught: new Catch(spec, await compileRequestedPattern(spec.pattern)),
       lease: setTimeout(() => this.endTap(id), LEASE_MS).unref(),
     };
     this.taps.set(id, tap);

@@ -1,6 +1,6 @@
 // A shape stands for a set of tags: it is a tag in which two reserved characters are wildcards. No pattern names
 // those characters, so a glob that matches them as text matches whatever they stand for.
-import { GLOB_TOKEN } from "../../config/tag-pattern.js";
+import { GLOB_TOKEN } from "../../config/glob.js";
 
 /** Any text without a dot. */
 export const PART = "\ufdd0";

@@ -6,14 +6,14 @@ import { LimitError } from "../../log/errors.js";
 export const STEPS_PER_CHECK = 1 << 14;
 /** After a timeout, a pattern is held to linear work for this many timeouts' time. */
 const PROBATION_TIMEOUTS = 60;
-const PROBATION_STEPS_PER_BYTE = 64;
+const LINEAR_STEPS_PER_BYTE = 64;
 
 const SMALL_STACK = new Int32Array(1 << 12);
 
 export class Budget {
   /** The backtracking stack that each match starts with. A larger one lasts only for its match. */
   readonly stack = SMALL_STACK;
-  private readonly shown: string;
+  protected readonly shown: string;
   private startedAt = 0;
   private probationUntil = 0;
 
@@ -33,7 +33,7 @@ export class Budget {
       this.probationUntil = now + PROBATION_TIMEOUTS * timeout;
       throw new LimitError("regexp_timeout", `matching ${this.shown} took more than ${limits.regexpTimeout} s`);
     }
-    if (now < this.probationUntil && spent > PROBATION_STEPS_PER_BYTE * textSize) {
+    if (now < this.probationUntil && spent > LINEAR_STEPS_PER_BYTE * textSize) {
       throw new LimitError("regexp_timeout", `matching ${this.shown} backtracks heavily again after a recent timeout`);
     }
   }
@@ -49,5 +49,13 @@ export class Budget {
     const larger = new Int32Array(Math.min(Math.max(needed, stack.length * 4), most));
     larger.set(stack);
     return larger;
+  }
+}
+
+/** Allows only work in proportion to the text, whatever the clock says. */
+export class LinearBudget extends Budget {
+  override check(spent: number, textSize: number): void {
+    if (spent > LINEAR_STEPS_PER_BYTE * textSize)
+      throw new LimitError("regexp_timeout", `matching ${this.shown} backtracks heavily`);
   }
 }

@@ -45,6 +45,10 @@ export class CharSet {
     return sets.length === 1 ? sets[0] : CharSet.union(sets.map((set) => set.negated())).negated();
   }
 
+  has(code: number): boolean {
+    return code < 128 ? ((this.ascii >> BigInt(code)) & 1n) === 1n : holds(this.wide, code);
+  }
+
   negated(): CharSet {
     const { wide } = this;
     return new CharSet(this.ascii ^ ASCII, typeof wide === "boolean" ? !wide : (code) => !wide(code));
