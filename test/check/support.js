@@ -9,7 +9,12 @@ const { examine } = createRequire(import.meta.url)("../../dist/src/cli/commands/
 /** Runs the built command in `dir`. */
 export function cli(dir, args, env = {}) {
   const [node, script] = COMMAND.split(" ");
-  return spawnSync(node, [script, ...args], { cwd: dir, encoding: "utf8", env: { ...process.env, ...env } });
+  return spawnSync(node, [script, ...args], {
+    cwd: dir,
+    encoding: "utf8",
+    maxBuffer: 1 << 28,
+    env: { ...process.env, ...env },
+  });
 }
 
 /** The findings for a configuration, in which `$DIR` is its folder, each with `at` such as `fluent.conf:3`. */

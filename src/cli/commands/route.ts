@@ -4,10 +4,12 @@ import { describePosition } from "../../log/errors.js";
 import { LOG_LABEL, ROOT_LABEL } from "../../pipeline/labels.js";
 import { DEEPEST_ROUTE } from "../../pipeline/router.js";
 import { type Emission, emissionsOf } from "../../pipeline/topology/emissions.js";
+import { keepsGoingRound } from "../../pipeline/topology/flows.js";
 import { Routing } from "../../pipeline/topology/routing.js";
 import type { Rule } from "../../pipeline/topology/rules.js";
 import { ANY, describeShape, isExact, overlap } from "../../pipeline/topology/shapes.js";
 import { type Stop, stopsOf, type TopologyNode } from "../../pipeline/topology/stops.js";
+import { UNCOUNTED } from "../../pipeline/topology/work.js";
 import { directivesOf } from "../../pipeline/workers.js";
 import { defineCommand, JSON_FLAG, UsageError } from "./command.js";
 import { CONFIG_FLAGS, daemonOptionsOf } from "./config-flags.js";
@@ -43,6 +45,12 @@ const PROBLEMS = {
 };
 const CONDITIONS = { content: "by their content, ", failure: "on a failure or timeout, ", unknown: "perhaps " };
 
+/** The way so far: each label with its tag, and the plugins that emitted the events again. */
+interface Path {
+  readonly places: readonly string[];
+  readonly passed: readonly Stop[];
+}
+
 class Tracer {
   private legs = 0;
   /** Set when events that surely come this way are lost. */
@@ -50,33 +58,38 @@ class Tracer {
 
   constructor(private readonly routing: Routing) {}
 
-  /** `path` holds the labels and tags so far. */
-  trace(label: string, shape: string, path: readonly string[] = [], condition?: Leg["condition"], sure = true): Leg[] {
+  trace(label: string, shape: string, path: Path, condition?: Leg["condition"], sure = true): Leg[] {
     const ended = (problem: Leg["problem"], filters: Step[] = []): Leg => {
       this.loses ||= sure && problem !== "cut";
       return { tag: describeShape(shape), label, condition, filters, problem };
     };
     const here = `${label} ${shape}`;
     if (!this.routing.tables.has(label)) return [ended("no-label")];
-    if (path.includes(here) || path.length >= DEEPEST_ROUTE) return [ended(isExact(shape) ? "loop" : "cut")];
-    if (++this.legs > MOST_LEGS) return [ended("cut")];
-    const passages = this.routing.passages(label, shape);
+    this.legs++;
+    const { places, passed } = path;
+    if (places.includes(here) || places.length >= DEEPEST_ROUTE) return [ended(isExact(shape) ? "loop" : "cut")];
+    if (this.legs > MOST_LEGS) return [ended("cut")];
+    // An exact tag has one way, which is quick to find.
+    const work = isExact(shape) ? UNCOUNTED : this.routing.work.precise;
+    const passages = work.attempt(() => this.routing.passages(label, shape, work));
+    if (!passages) return [ended("cut")];
     const matched = new Map(passages.toReversed().map((passage) => [passage.match, passage]));
     if (matched.size > 1) matched.delete(undefined);
     const ordered = [...matched.values()].sort((a, b) => (a.match?.order ?? 0) - (b.match?.order ?? 0));
     return ordered.map(({ filters, match, shape: tag }) => {
-      const stepOf = ({ stop }: Rule): Step => this.step(stop, tag, [...path, here], sure);
+      const stepOf = ({ stop }: Rule): Step => this.step(stop, tag, { places: [...places, here], passed }, sure);
       if (!match) return ended("no-match", filters.map(stepOf));
       return { tag: describeShape(tag), label, condition, filters: filters.map(stepOf), output: stepOf(match) };
     });
   }
 
-  private step(stop: Stop, shape: string, path: readonly string[], sure: boolean): Step {
+  private step(stop: Stop, shape: string, path: Path, sure: boolean): Step {
     const onward = emissionsOf(stop).flatMap(({ label, retag, condition }): Leg[] => {
       const next = retag(shape);
-      if (next === undefined)
-        return [{ tag: describeShape(shape), label, condition, filters: [], problem: "same-tag" }];
-      return this.trace(label, next, path, condition, sure && !condition);
+      const leg = { tag: describeShape(next ?? shape), label, condition, filters: [] };
+      if (next === undefined) return [{ ...leg, problem: "same-tag" }];
+      if (keepsGoingRound(stop, next, path.passed)) return [{ ...leg, problem: "cut" }];
+      return this.trace(label, next, { ...path, passed: [...path.passed, stop] }, condition, sure && !condition);
     });
     return { ...stop.node, inner: stop.inner.map((inner) => this.step(inner, shape, path, sure)), onward };
   }
@@ -164,7 +177,7 @@ export default defineCommand({
       flags.label === undefined && entrances.size > 0 ? [...entrances.keys()] : [flags.label ?? ROOT_LABEL];
     const traced = labels.map((label) => {
       const tracer = new Tracer(routing);
-      const [leg] = tracer.trace(label, tag);
+      const [leg] = tracer.trace(label, tag, { places: [], passed: [] });
       return { route: { sources: entrances.get(label) ?? [], ...leg }, loses: tracer.loses };
     });
     if (flags.json) terminal.json(traced.map(({ route }) => route));

@@ -22,17 +22,29 @@ export interface Topology {
 
 type Link = (from: Stop, to: Stop, kind: TopologyEdge["kind"]) => void;
 
-function linkFlows(routing: Routing, link: Link): void {
-  const linked = new Set<Flow["ways"]>();
-  for (const { from, emission, ways } of flowsOf(routing)) {
-    const entrance = routing.labels.get(emission.label);
-    const kind = from.node.kind === "input" ? "route" : "emit";
-    if (entrance && entrance !== from) link(from, entrance, kind);
-    if (entrance && linked.has(ways)) continue;
-    linked.add(ways);
-    for (const stops of ways) {
-      for (const [index, stop] of stops.entries())
-        link(stops[index - 1] ?? entrance ?? from, stop, index > 0 || entrance ? "route" : kind);
+/** A thousand plugins that each emit to a thousand matches would make a million arrows. */
+const MOST_SHARED_ARROWS = 50_000;
+
+function linkFlows(routings: readonly Routing[], link: Link): void {
+  const firstStops = new Map<Flow["ways"], Stop[]>();
+  let shared = 0;
+  for (const routing of routings) {
+    for (const { from, emission, ways } of flowsOf(routing)) {
+      const entrance = routing.labels.get(emission.label);
+      const kind = from.node.kind === "input" ? "route" : "emit";
+      if (entrance && entrance !== from) link(from, entrance, kind);
+      const firsts = firstStops.get(ways);
+      if (!firsts) {
+        firstStops.set(ways, [...new Set(ways.flatMap((stops) => stops.slice(0, 1)))]);
+        for (const stops of ways) {
+          for (const [index, stop] of stops.entries())
+            link(stops[index - 1] ?? entrance ?? from, stop, index > 0 || entrance ? "route" : kind);
+        }
+      } else if (!entrance) {
+        // The ways are drawn already, and this plugin only joins them.
+        shared += firsts.length;
+        for (const stop of shared > MOST_SHARED_ARROWS ? firsts.slice(0, 1) : firsts) link(from, stop, kind);
+      }
     }
   }
 }
@@ -45,7 +57,7 @@ export async function topologyOf(root: Element, workers: number): Promise<Topolo
   const link: Link = ({ node: from }, { node: to }, kind) => {
     edges.set(`${from.id} ${to.id}`, { from: from.id, to: to.id, kind });
   };
-  for (const routing of await Routing.ofAll(outermost, workers)) linkFlows(routing, link);
+  linkFlows(await Routing.ofAll(outermost, workers), link);
   for (const stop of stops) for (const inner of stop.inner) if (inner.node.role) link(stop, inner, inner.node.role);
   return { nodes: stops.map(({ node }) => node), edges: [...edges.values()] };
 }

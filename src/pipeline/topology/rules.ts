@@ -2,6 +2,7 @@
 import { compileTagPattern, patternsOf, type TagPattern } from "../../config/tag-pattern.js";
 import { ANY, isExact, overlap, shapesOfGlob, spreadOut, WILDCARDS } from "./shapes.js";
 import type { Stop } from "./stops.js";
+import { UNCOUNTED, type Work } from "./work.js";
 
 export interface Rule {
   readonly stop: Stop;
@@ -34,13 +35,21 @@ export async function ruleOf(stop: Stop, order: number): Promise<Rule> {
   return { stop, order, isMatch: name === "match", shapes, opaque, matches, covers };
 }
 
+/** Whether a rule matches an exact tag, or those tags of a shape which no pattern singles out. */
+function takes(rule: Rule, shape: string, exact: boolean, work: Work): boolean {
+  work.spend(2 + (shape.length * (rule.shapes.length + rule.stop.element.argument.length / 8)) / 16);
+  return (exact ? rule.matches : rule.covers)(shape);
+}
+
 /** Shapes of the tags of `shape` that a rule surely matches. */
-export const commonShapes = (rule: Rule, shape: string): string[] =>
-  isExact(shape) ? [shape].filter(rule.matches) : rule.shapes.flatMap((own) => overlap(shape, own));
+export const commonShapes = (rule: Rule, shape: string, work: Work): string[] =>
+  isExact(shape)
+    ? [shape].filter(() => takes(rule, shape, true, work))
+    : rule.shapes.flatMap((own) => overlap(shape, own, work));
 
 /** Whether a rule may match some tag of `shape`. */
-export const touches = (rule: Rule, shape: string): boolean =>
-  (rule.opaque && !isExact(shape)) || commonShapes(rule, shape).length > 0;
+export const touches = (rule: Rule, shape: string, work = UNCOUNTED): boolean =>
+  (rule.opaque && !isExact(shape)) || commonShapes(rule, shape, work).length > 0;
 
 function addTo<K, V>(map: Map<K, V[]>, key: K, value: V): void {
   const list = map.get(key);
@@ -71,12 +80,14 @@ class HeadIndex {
   }
 
   /** In order, the rules whose first letters allow a tag of this shape. */
-  candidates(shape: string): readonly Rule[] {
+  candidates(shape: string, work = UNCOUNTED): readonly Rule[] {
     const head = headOf(shape);
     if (head === "") return this.rules;
     const heads = Array.from({ length: head.length }, (_, length) => head.slice(0, length));
     for (let at = this.firstHeadFrom(head); this.heads[at]?.startsWith(head); at++) heads.push(this.heads[at]);
-    return merged(heads.map((text) => this.byHead.get(text) ?? []));
+    const lists = heads.map((text) => this.byHead.get(text) ?? []);
+    work.spend(lists.reduce((steps, { length }) => steps + 2 + length, 0));
+    return merged(lists);
   }
 
   private firstHeadFrom(head: string): number {
@@ -122,7 +133,8 @@ export class RuleTable {
   }
 
   /** The route of a tag. For a shape, that of its tags which no pattern singles out. */
-  route(shape: string): Route {
+  route(shape: string, work = UNCOUNTED): Route {
+    work.spend(20 + this.textLengths.length * shape.length);
     const exact = isExact(shape);
     const lists = new Set(exact ? [this.opaque] : []);
     for (const length of this.textLengths) {
@@ -136,7 +148,7 @@ export class RuleTable {
     for (const list of lists) {
       for (const rule of list) {
         if (match && rule.order >= match.order) break;
-        if (!(exact ? rule.matches : rule.covers)(shape)) continue;
+        if (!takes(rule, shape, exact, work)) continue;
         if (rule.isMatch) match = rule;
         else met.push(rule);
       }
@@ -145,13 +157,15 @@ export class RuleTable {
   }
 
   /** The earlier matches that together take every tag of `rule`. Undefined when one gets through, or may. */
-  shadowing(rule: Rule): Rule[] | undefined {
+  shadowing(rule: Rule, work = UNCOUNTED): Rule[] | undefined {
     const takers = new Set<Rule>();
     for (const shape of rule.opaque ? [ANY] : rule.shapes) {
-      const first = this.route(shape).match;
+      const first = this.route(shape, work).match;
       if (!first || first.order >= rule.order) return undefined;
-      for (const tag of first.shapes.includes(ANY) ? [shape] : (spreadOut(shape, this.mostParts) ?? [undefined])) {
-        const taker = tag === undefined ? undefined : this.route(tag).match;
+      for (const tag of first.shapes.includes(ANY)
+        ? [shape]
+        : (spreadOut(shape, this.mostParts, work) ?? [undefined])) {
+        const taker = tag === undefined ? undefined : this.route(tag, work).match;
         if (!taker || taker.order >= rule.order) return undefined;
         takers.add(taker);
       }

@@ -1,6 +1,7 @@
 // A shape stands for a set of tags: it is a tag in which two reserved characters are wildcards. No pattern names
 // those characters, so a glob that matches them as text matches whatever they stand for.
 import { GLOB_TOKEN } from "../../config/glob.js";
+import { UNCOUNTED, type Work } from "./work.js";
 
 /** Any text without a dot. */
 export const PART = "\ufdd0";
@@ -11,6 +12,8 @@ export const WILDCARDS = /[\ufdd0\ufdd1]/;
 const BOUNDARY = "\ufdd2";
 
 const MOST_SHAPES = 4096;
+/** Braces multiply, so without this a short glob could stand for thousands of shapes. */
+const SHAPES_PER_CHARACTER = 8;
 const MOST_OVERLAPS = 8;
 const LONGEST_SHAPE = 1024;
 
@@ -37,6 +40,7 @@ const pastBoundary = (shape: string): string[] => {
 export function shapesOfGlob(glob: string): string[] | undefined {
   if (glob.startsWith("/") || glob.length > LONGEST_SHAPE) return undefined;
   const braces: { before: string[]; done: string[] }[] = [];
+  const most = Math.min(MOST_SHAPES, SHAPES_PER_CHARACTER * glob.length);
   let shapes = [""];
   for (const [token] of glob.matchAll(GLOB_TOKEN)) {
     const open = braces.at(-1);
@@ -45,7 +49,7 @@ export function shapesOfGlob(glob: string): string[] | undefined {
     else if (open && token === ",") [open.done, shapes] = [[...open.done, ...shapes], open.before];
     else if (open && token === "}") shapes = [...(braces.pop()?.done ?? []), ...shapes];
     else shapes = shapes.map((shape) => shape + (token === "*" ? PART : token.replace(/^\\/, "")));
-    if (shapes.length + (open?.done.length ?? 0) > MOST_SHAPES) return undefined;
+    if (shapes.length + (open?.done.length ?? 0) > most) return undefined;
   }
   const all = [...braces.flatMap(({ done }) => done), ...shapes];
   if (all.some((shape) => /\ufdd2\ufdd0*\ufdd1/.test(shape))) return undefined;
@@ -53,9 +57,10 @@ export function shapesOfGlob(glob: string): string[] | undefined {
 }
 
 /** The shape with each ANY as one to `parts` parts, fewest first. Undefined when those are too many. */
-export function spreadOut(shape: string, parts: number): string[] | undefined {
+export function spreadOut(shape: string, parts: number, work: Work): string[] | undefined {
   const [first, ...rest] = shape.split(ANY);
   if (parts ** rest.length > MOST_SHAPES) return undefined;
+  work.spend(10 * (parts + parts ** rest.length));
   const fillings = Array.from({ length: parts }, (_, dots) => ANY + `.${ANY}`.repeat(dots));
   return rest.reduce(
     (heads, text) => heads.flatMap((head) => fillings.map((filling) => head + filling + text)),
@@ -74,14 +79,18 @@ function endsAgree(a: string, b: string, step: 1 | -1): boolean {
 }
 
 /** Some shapes of tags that belong to both, the loosest first. It is empty exactly when there is no such tag. */
-export function overlap(a: string, b: string): string[] {
+export function overlap(a: string, b: string, work = UNCOUNTED): string[] {
+  work.spend(5 + Math.min(a.length, b.length) / 4);
   if (a === ANY || b === ANY) return [a === ANY ? b : a];
   if (!endsAgree(a, b, 1) || !endsAgree(a, b, -1)) return [];
   const known = new Map<number, string[]>();
   const from = (i: number, j: number): string[] => {
     if (i === a.length && j === b.length) return [""];
     const key = i * (b.length + 1) + j;
-    const found = known.get(key) ?? [...new Set(steps(i, j))].slice(0, MOST_OVERLAPS);
+    let found = known.get(key);
+    if (found) return found;
+    found = [...new Set(steps(i, j))].slice(0, MOST_OVERLAPS);
+    work.spend(10 + found.length * (10 + (a.length + b.length - i - j) / 8));
     known.set(key, found);
     return found;
   };

@@ -8,6 +8,7 @@ import type { Routing } from "../../../pipeline/topology/routing.js";
 import { type Rule, type RuleTable, touches } from "../../../pipeline/topology/rules.js";
 import { ANY, describeShape, isExact } from "../../../pipeline/topology/shapes.js";
 import { type Stop, withInner } from "../../../pipeline/topology/stops.js";
+import type { Work } from "../../../pipeline/topology/work.js";
 import type { Findings } from "./findings.js";
 
 interface Hop {
@@ -21,11 +22,11 @@ const takesOnlyOwnLog = ({ shapes, opaque }: Rule): boolean =>
   !opaque && shapes.every((shape) => /^fluent(\.|$)/.test(shape));
 
 /** A new tag that is only partly known may be just what an earlier match waits for. */
-const mayLeaveBefore = (match: Rule, shape: string, table: RuleTable): boolean =>
+const mayLeaveBefore = (match: Rule, shape: string, table: RuleTable, work: Work): boolean =>
   !isExact(shape) &&
   table.matches
-    .candidates(shape)
-    .some((rule) => rule.order < match.order && !takesOnlyOwnLog(rule) && touches(rule, shape));
+    .candidates(shape, work)
+    .some((rule) => rule.order < match.order && !takesOnlyOwnLog(rule) && touches(rule, shape, work));
 
 function describeLoop(cycle: readonly Hop[], shape: string): string {
   const [{ stop, shape: first }, ...others] = cycle;
@@ -36,7 +37,7 @@ function describeLoop(cycle: readonly Hop[], shape: string): string {
   return `${subject} come back${way} to this ${describeElement(stop.element)}${tag}, and so are never delivered.`;
 }
 
-export function findLoops(routing: Routing, findings: Findings): void {
+export function findLoops(routing: Routing, findings: Findings, work: Work): void {
   const reported = new Set<Stop>();
   const tried = new Set<string>();
 
@@ -49,6 +50,7 @@ export function findLoops(routing: Routing, findings: Findings): void {
   }
 
   function arrive(stop: Stop, shape: string, path: readonly Hop[]): void {
+    work.spend(20 + shape.length);
     const earlier = path.findLast((hop) => hop.stop === stop);
     const key = `${stop.node.id} ${shape}`;
     if (reported.has(stop) || (!earlier && tried.has(key))) return;
@@ -57,6 +59,7 @@ export function findLoops(routing: Routing, findings: Findings): void {
     // The same record goes the same way each time.
     for (const emission of earlier ? [earlier.emission] : emissionsOf(stop)) {
       if (emission.condition === "failure" || emission.condition === "unknown") continue;
+      work.spend(50 + shape.length);
       const next = emission.retag(shape);
       if (earlier && (next === undefined || earlier.shape === shape || tooDeep)) report(path, stop);
       else if (next !== undefined && !tooDeep) leave({ stop, emission, shape }, next, path);
@@ -65,14 +68,14 @@ export function findLoops(routing: Routing, findings: Findings): void {
 
   function leave(hop: Hop, shape: string, path: readonly Hop[]): void {
     const table = routing.tables.get(hop.emission.label);
-    const match = table?.route(shape).match;
+    const match = table?.route(shape, work).match;
     if (!table || !match) return;
     const emitters = withInner(match.stop).filter((stop) => emissionsOf(stop).length > 0);
-    if (emitters.length === 0 || (!hop.emission.keepsTag && mayLeaveBefore(match, shape, table))) return;
+    if (emitters.length === 0 || (!hop.emission.keepsTag && mayLeaveBefore(match, shape, table, work))) return;
     for (const stop of emitters) arrive(stop, shape, [...path, hop]);
   }
 
-  const starts = flowsOf(routing).filter(({ from }) => from.node.kind === "output");
+  const starts = flowsOf(routing).filter(({ from, widened }) => from.node.kind === "output" && !widened);
   const arrivals = new Set(starts.map(({ from, arriving }) => `${from.node.id} ${arriving}`));
   // `raw.**` also takes the bare `raw`, which hardly anyone sends.
   for (const { from, arriving } of starts)

@@ -91,7 +91,8 @@ function checkBuffer({ element, place, config: { settings } }: SeenBuffer, findi
 /** The lines of the outputs that get events which exist nowhere else, each with a source of those. */
 function soleKeepers(routing: Routing): Map<string, Stop> {
   const next = new Map<Stop, Set<readonly (readonly Stop[])[]>>();
-  for (const { from, ways } of flowsOf(routing)) next.set(from, (next.get(from) ?? new Set()).add(ways));
+  for (const { from, ways, widened } of flowsOf(routing))
+    if (!widened) next.set(from, (next.get(from) ?? new Set()).add(ways));
   const sources = new Map(
     routing.sources.filter(({ node }) => CANNOT_REREAD.includes(node.type)).map((stop) => [stop, stop]),
   );

@@ -8,6 +8,7 @@ import { type Flow, flowsOf } from "../../../pipeline/topology/flows.js";
 import type { Routing } from "../../../pipeline/topology/routing.js";
 import { commonShapes, type Rule, type RuleTable, touches } from "../../../pipeline/topology/rules.js";
 import { describeShape } from "../../../pipeline/topology/shapes.js";
+import type { Work } from "../../../pipeline/topology/work.js";
 import type { Findings } from "./findings.js";
 import { findLoops } from "./loops.js";
 
@@ -22,22 +23,24 @@ function named(rules: readonly Rule[]): string {
 }
 
 /** The matches before a filter that take its tags, when no match after it takes any. */
-function strandedBy(filter: Rule, table: RuleTable): Rule[] | undefined {
+function strandedBy(filter: Rule, table: RuleTable, work: Work): Rule[] | undefined {
   if (filter.opaque) return undefined;
   const isFollowed = (shape: string): boolean =>
-    table.matches.candidates(shape).findLast((rule) => rule.order > filter.order && touches(rule, shape)) !== undefined;
+    table.matches
+      .candidates(shape, work)
+      .findLast((rule) => rule.order > filter.order && touches(rule, shape, work)) !== undefined;
   if (filter.shapes.some(isFollowed)) return undefined;
   const earlier = filter.shapes.flatMap((shape) =>
-    table.matches.candidates(shape).filter((rule) => commonShapes(rule, shape).length > 0),
+    table.matches.candidates(shape, work).filter((rule) => commonShapes(rule, shape, work).length > 0),
   );
   return earlier.length > 0 ? [...new Set(earlier)] : undefined;
 }
 
-function checkOrder(table: RuleTable, findings: Findings): void {
+function checkOrder(table: RuleTable, findings: Findings, work: Work): void {
   const firstMatch = table.rules.findIndex(({ isMatch }) => isMatch);
   for (const rule of firstMatch < 0 ? [] : table.rules.slice(firstMatch + 1)) {
     const { element, node } = rule.stop;
-    const takers = table.shadowing(rule) ?? (rule.isMatch ? undefined : strandedBy(rule, table));
+    const takers = table.shadowing(rule, work) ?? (rule.isMatch ? undefined : strandedBy(rule, table, work));
     if (!takers) continue;
     const lastByWorker = node.workers && takers.some(({ stop }) => !stop.node.workers);
     const fix = lastByWorker ? "What is in <worker> comes last: narrow that pattern, or use a <label>." : undefined;
@@ -47,19 +50,22 @@ function checkOrder(table: RuleTable, findings: Findings): void {
   }
 }
 
-function checkTags(routing: Routing, findings: Findings): void {
+function checkTags(routing: Routing, findings: Findings, work: Work): void {
   const flows = flowsOf(routing).filter(
     ({ from, emission }) => from.node.kind !== "label" && routing.tables.has(emission.label),
   );
   const isMatched = ({ emission, shape, ways }: Flow): boolean => {
     if (ways.some((stops) => stops.at(-1)?.node.kind === "output")) return true;
-    return (routing.tables.get(emission.label)?.matches.candidates(shape) ?? []).some((rule) => touches(rule, shape));
+    return (routing.tables.get(emission.label)?.matches.candidates(shape, work) ?? []).some((rule) =>
+      touches(rule, shape, work),
+    );
   };
   const unmatched = new Set(flows.filter((flow) => !isMatched(flow)));
   const working = new Set<Emission>(flows.filter((flow) => !unmatched.has(flow)).map(({ emission }) => emission));
   const ofSources = new Set(flows.filter(({ from }) => from.node.kind === "input").map(({ shape }) => shape));
   const reported = new Set<Emission>();
-  for (const { from, emission, shape } of unmatched) {
+  for (const { from, emission, shape, widened } of unmatched) {
+    if (widened) continue;
     const { label, condition } = emission;
     // Of the tags that might reach an output, only a source's own surely does.
     const certain = condition === undefined && ofSources.has(shape);
@@ -99,9 +105,17 @@ function checkOwnLog({ labels, tables }: Routing, findings: Findings): void {
 export function checkRouting(root: Element, routings: readonly Routing[], findings: Findings): void {
   checkLabels(root, routings, findings);
   for (const routing of routings) {
-    for (const table of routing.tables.values()) checkOrder(table, findings);
-    checkTags(routing, findings);
+    const { order, tags, loops } = routing.work;
+    for (const table of routing.tables.values()) order.attempt(() => checkOrder(table, findings, order));
+    tags.attempt(() => checkTags(routing, findings, tags));
     checkOwnLog(routing, findings);
-    findLoops(routing, findings);
+    loops.attempt(() => findLoops(routing, findings, loops));
   }
+  if (routings.some(({ work }) => [work.precise, work.order, work.tags, work.loops].some(({ isSpent }) => isSpent)))
+    findings.add(
+      "not-checked",
+      root.position,
+      "tags can take too many ways to follow them all, so routing was checked in part.",
+      { fix: "Try the tags that matter with fluentd-ts route." },
+    );
 }
