@@ -8,6 +8,7 @@ import {
   storeSections,
   type Transit,
 } from "fluentd-ts/plugin";
+import { Branches, type Send } from "../common/delivery/branches.js";
 
 const succeeds = (receipt: Receipt): Promise<boolean> =>
   receipt.accepted.then(
@@ -48,19 +49,29 @@ export default defineOutput({
       return outcome;
     }
 
+    const branches = new Branches(context);
+
+    function give(branch: number, batch: Batch, { flow }: Transit, send: Send): Receipt {
+      const store = stores[branch];
+      if (tolerated[branch]) return send({ emit: store.offer }, batch, { branch, forgiven: true });
+      // While a source such as syslog waited for a dead store, the stores before it would get nothing either.
+      if (branch > 0 && !flow.resends && store.failing) return store.offer(batch);
+      return send(store, batch, { branch });
+    }
+
     // Stores are given the batch without waiting for each other, unless one depends on the outcome before it.
-    function copyFrom(first: number, batch: Batch, transit: Transit): void | Promise<void> {
+    function copyFrom(first: number, batch: Batch, transit: Transit, send: Send): void | Promise<void> {
       for (let index = first; index < stores.length; index++) {
-        const receipt = tolerated[index] ? stores[index].offer(batch) : stores[index].emit(batch);
+        const receipt = give(index, batch, transit, send);
         transit.hold().follow(tolerated[index] ? forgiving(receipt, batch, index) : receipt);
         if (receipt.failure && !tolerated[index]) return;
         if (!fallback[index + 1]) continue;
         return succeeds(receipt).then((success) => {
-          if (success || tolerated[index]) return copyFrom(index + (success ? 2 : 1), batch, transit);
+          if (success || tolerated[index]) return copyFrom(index + (success ? 2 : 1), batch, transit, send);
         });
       }
     }
 
-    return { process: (batch, transit) => copyFrom(0, batch, transit) };
+    return { process: (batch, transit) => copyFrom(0, batch, transit, branches.open(transit)) };
   },
 });

@@ -1,4 +1,5 @@
 import { Batch, BatchBuilder, defineOutput, type EventCursor, FieldPath, string } from "fluentd-ts/plugin";
+import { Branches } from "../common/delivery/branches.js";
 import { commaList, createModifier, modifierParams } from "../common/records/modifier.js";
 import { positionOf } from "../common/records/modifier-fields.js";
 
@@ -15,6 +16,7 @@ export default defineOutput({
     const tagExpression = await modifier.expander.compile(params.tag, positionOf("tag", context));
     const { script } = modifier.expander;
     const into = new BatchBuilder();
+    const branches = new Branches(context);
 
     const tagOf = (modified: EventCursor): string => {
       if (!script || !tagExpression) return params.tag;
@@ -41,9 +43,10 @@ export default defineOutput({
           }
         }
         const all = into.finish(batch.tag);
+        const send = branches.open(transit);
         for (const [tag, list] of spans) {
           const bytes = spans.size === 1 ? all.bytes : Buffer.concat(list.map((span) => all.bytes.subarray(...span)));
-          transit.hold().follow(context.emit(new Batch(tag, list.length, bytes)));
+          transit.hold().follow(send(context, new Batch(tag, list.length, bytes)));
         }
       },
     };

@@ -10,7 +10,19 @@ export interface Flow {
   readonly paced: boolean;
   /** Whether the source keeps the events until they are safe, and so can offer them again after a crash. */
   readonly replayable: boolean;
+  /** Whether the source, or its sender, offers events again after they were refused. */
+  readonly resends: boolean;
 }
 
 /** The flow of events whose sender is told of a refusal. */
-export const NEW_FLOW: Flow = { depth: 0, failed: false, patient: false, paced: false, replayable: false };
+export const NEW_FLOW: Flow = {
+  depth: 0,
+  failed: false,
+  patient: false,
+  paced: false,
+  replayable: false,
+  resends: false,
+};
+
+/** For events that go elsewhere, or nowhere, when they are refused: they neither wait nor come again. */
+export const singleTry = (flow: Flow): Flow => ({ ...flow, patient: false, resends: false });

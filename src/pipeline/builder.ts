@@ -5,7 +5,7 @@ import { attributeText, childrenNamed, describeElement, type Element } from "../
 import { coded, Faults, fault, type Warn } from "../config/faults.js";
 import { rewriteLegacy } from "../config/legacy.js";
 import { readParams, reportUnknown, scopeOf } from "../config/read-params.js";
-import { NEW_FLOW } from "../event/flow.js";
+import { NEW_FLOW, singleTry } from "../event/flow.js";
 import { ConfigError, codeOf, describePosition, messageOf } from "../log/errors.js";
 import type { Context, OutputContext, PluginKind } from "../plugin/context.js";
 import type { Definition, Filter, Lifecycle, Output, OutputDefinition } from "../plugin/define.js";
@@ -35,6 +35,8 @@ interface Prepared {
 export class PluginBuilder {
   readonly running: Record<"input" | "filter" | "output", RunningPlugin[]> = { input: [], filter: [], output: [] };
   readonly buffered: BufferedOutput[] = [];
+  /** All filters and outputs, those within others too. */
+  readonly steps: (FilterStep | OutputStep)[] = [];
   private readonly lineages = new Map<string, number>();
   private readonly deadline: Deadline;
   private unnamed = 0;
@@ -91,8 +93,8 @@ export class PluginBuilder {
     context.outlet.label = common.label ?? seat.label;
     // A filter or an unbuffered output that emits by itself has answered the source already, so nobody can be refused.
     const holdsEvents = kind !== "input" && !isBuffered(element, buffer);
-    const { patient = holdsEvents, paced = false, replayable = false } = definition;
-    context.outlet.flow = { ...NEW_FLOW, patient, paced, replayable };
+    const { patient = holdsEvents, paced = false, replayable = false, resends = replayable } = definition;
+    context.outlet.flow = { ...NEW_FLOW, patient, paced, replayable, resends };
     if (definition.singleWorker && seat.workerIds.length > 1) {
       const reason = `${common.type} cannot run in several workers; put it in a <worker N> section`;
       await faults.attempt(() => context.refuse(reason, "@type"));
@@ -141,7 +143,10 @@ export class PluginBuilder {
     return {
       element: written,
       emit: (batch) => step.emit(batch.withFlow(owner.flowOf(batch))),
-      offer: (batch) => step.emit(batch.withFlow({ ...owner.flowOf(batch), patient: false })),
+      offer: (batch) => step.emit(batch.withFlow(singleTry(owner.flowOf(batch)))),
+      get failing() {
+        return step instanceof BufferedOutput && step.buffer?.flusher.retry !== undefined;
+      },
     };
   }
 
@@ -151,7 +156,12 @@ export class PluginBuilder {
 
   async filter(element: Element, seat: Seat): Promise<FilterStep> {
     const prepared = await this.prepare("filter", element, seat, describeElement(element));
-    return new FilterStep(await this.run<Filter>("filter", prepared), prepared.context);
+    return this.listed(new FilterStep(await this.run<Filter>("filter", prepared), prepared.context));
+  }
+
+  private listed<T extends FilterStep | OutputStep>(step: T): T {
+    this.steps.push(step);
+    return step;
   }
 
   async output(element: Element, seat: Seat, place = describeElement(element)): Promise<OutputStep> {
@@ -172,7 +182,7 @@ export class PluginBuilder {
     const secondary = fallback && (await faults.attempt(() => this.secondary(fallback, prepared, config, formatted)));
     faults.raise();
     const output = made as Output;
-    if (!config || !params) return new DirectOutput(context, output);
+    if (!config || !params) return this.listed(new DirectOutput(context, output));
 
     const destinations = {
       primary: writerOf(output),
@@ -189,7 +199,7 @@ export class PluginBuilder {
       lineage,
     });
     this.buffered.push(step);
-    return step;
+    return this.listed(step);
   }
 
   private async secondary(

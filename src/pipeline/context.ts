@@ -67,6 +67,7 @@ export class PluginContext implements Context, PluginStatus {
   readonly hooks: Record<"start" | "stop" | "close", Task[]> = { start: [], stop: [], close: [] };
   /** Where `emit` sends events, and the flow of those that begin here. Set while the plugin is built. */
   readonly outlet = { label: ROOT_LABEL, flow: NEW_FLOW };
+  keepHeld: Context["keepHeld"];
   /** During a call of the plugin, the flow of the batch that it was given. */
   private flowInHand: Flow | undefined;
   /** For the admin endpoint: the events that were offered to the plugin, and what last went wrong. */
@@ -110,6 +111,10 @@ export class PluginContext implements Context, PluginStatus {
 
   get stopping(): AbortSignal {
     return this.ending.signal;
+  }
+
+  get flow(): Flow {
+    return this.outlet.flow;
   }
 
   get reloading(): boolean {

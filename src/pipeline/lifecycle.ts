@@ -3,6 +3,7 @@ import type { Emitter, PluginStatus } from "../plugin/context.js";
 import type { PluginBuilder } from "./builder.js";
 import { Deadline, within } from "./deadline.js";
 import type { GraphState } from "./environment.js";
+import { HeldLines } from "./held/lines.js";
 import type { BufferedOutput } from "./outputs.js";
 import type { FilterStep } from "./router.js";
 import { located, type RunningPlugin } from "./running-plugin.js";
@@ -17,13 +18,17 @@ const GRACE = 2;
 
 /** A built graph, with the order in which its parts start and stop. */
 export class Graph {
+  private readonly held: HeldLines;
+
   constructor(
     private readonly state: GraphState,
-    readonly parts: Pick<PluginBuilder, "running" | "buffered">,
+    readonly parts: Pick<PluginBuilder, "running" | "buffered" | "steps">,
     private readonly filters: readonly FilterStep[],
     /** Takes the daemon's log as `fluent.<level>` events, if the configuration routes them. */
     readonly logEmitter: Emitter | undefined,
-  ) {}
+  ) {
+    this.held = new HeldLines(state);
+  }
 
   private get buffers(): ChunkBuffer[] {
     return this.parts.buffered.flatMap(({ buffer }) => buffer ?? []);
@@ -49,11 +54,14 @@ export class Graph {
 
   /** After a failure, call `stop` to undo what has started. */
   async start(): Promise<void> {
-    const { running, buffered } = this.parts;
+    const { running, buffered, steps } = this.parts;
     for (const output of buffered) await output.open().catch((error) => Promise.reject(located(error, output.context)));
+    // A trial run must not take over, or add to, what the daemon holds.
+    if (!this.state.trial) await this.held.open(buffered, steps);
     const deadline = new Deadline(this.state.patience);
     for (const plugin of [...running.output, ...running.filter]) await plugin.start(deadline);
     for (const buffer of this.buffers) buffer.start();
+    this.held.replay();
     for (const plugin of running.input) await plugin.start(deadline);
   }
 
@@ -90,6 +98,7 @@ export class Graph {
       await within(left() / 2, Promise.all(step?.unfinished.values() ?? []));
     }
     const courtesy = this.beginDrain();
+    await within(left(shutdown_timeout), this.drainOutputs());
     await within(left(), this.drained());
     if (reloading && !this.idle) await within(left(shutdown_timeout), this.finishHealthy());
     await all(running.output, "stop", Math.max(left(), GRACE));
@@ -99,6 +108,7 @@ export class Graph {
     // Let the receipts that have just settled reach their sources before those save positions.
     await new Promise(setImmediate);
     await all([...running.input, ...running.filter, ...running.output], "close", GRACE);
+    await within(GRACE, this.held.close());
     for (const { context } of Object.values(running).flat()) context.memory.close();
   }
 
@@ -115,6 +125,17 @@ export class Graph {
     return setTimeout(() => {
       for (const buffer of lasting) buffer.flusher.halt();
     }, COURTESY * 1000);
+  }
+
+  /** Each begins once its own buffer is idle. One may feed another in any order, so there is a round for each. */
+  private async drainOutputs(): Promise<void> {
+    const { running, buffered } = this.parts;
+    const plugins = running.output.filter((plugin) => plugin.drains);
+    const drain = async (plugin: RunningPlugin): Promise<void> => {
+      await buffered.find(({ context }) => context === plugin.context)?.buffer?.flusher.whenIdle();
+      if (!plugin.context.stopping.aborted) await plugin.drain();
+    };
+    for (const _round of plugins) await Promise.all(plugins.map(drain));
   }
 
   /** Cutting off a slow delivery would repeat its events without any fault. */

@@ -1,7 +1,7 @@
 import type { TagPattern } from "../config/tag-pattern.js";
 import type { Batch } from "../event/batch.js";
 import { BoundedCache } from "../event/bounded-cache.js";
-import type { Flow } from "../event/flow.js";
+import { type Flow, singleTry } from "../event/flow.js";
 import { type Hold, OpenReceipt, type Receipt, SETTLED_RECEIPT } from "../event/receipt.js";
 import type { Emitter } from "../plugin/context.js";
 import type { Filter } from "../plugin/define.js";
@@ -78,6 +78,13 @@ export class Router implements Emitter {
     return this.enter(route, 0, batch, { ...flow, depth: flow.depth + 1 });
   }
 
+  /** Sends a batch into `step`, or on from `behind` it. Undefined when that filter is not on the batch's route. */
+  resumeAt(step: FilterStep, batch: Batch, behind: boolean): Receipt | undefined {
+    const route = this.routes.get(batch.tag);
+    const index = route.filters.indexOf(step);
+    return index < 0 ? undefined : this.enter(route, index + Number(behind), batch, this.context.flowOf(batch));
+  }
+
   private enter(route: Route, index: number, batch: Batch, flow: Flow): Receipt {
     if (batch.count === 0) return SETTLED_RECEIPT;
     if (index === route.filters.length) return this.deliver(route, batch, flow);
@@ -133,7 +140,7 @@ export class Router implements Emitter {
     }
     // As in Fluentd, @ERROR takes what an output cannot, so nothing waits for room when it exists.
     const rescued = !flow.failed && output.context.hasErrorLabel;
-    const receipt = output.emit(batch.withFlow(rescued && flow.patient ? { ...flow, patient: false } : flow));
+    const receipt = output.emit(batch.withFlow(rescued ? singleTry(flow) : flow));
     if (rescued) return rescue(receipt, batch.withFlow(flow), output.context);
     if (receipt.failure)
       output.context.warnOfFailure("emit transaction failed:", { error: receipt.failure, tag: batch.tag });

@@ -29,6 +29,14 @@ export class RunningPlugin {
     if (stopping.aborted) await this.stop().then(() => this.close());
   }
 
+  get drains(): boolean {
+    return this.started && this.instance.drain !== undefined;
+  }
+
+  drain(): Promise<void> {
+    return this.finish("drain");
+  }
+
   async stop(): Promise<void> {
     this.context.endTimers();
     await this.finish("stop");
@@ -38,10 +46,10 @@ export class RunningPlugin {
     return this.finish("close");
   }
 
-  private async finish(phase: "stop" | "close"): Promise<void> {
+  private async finish(phase: "drain" | "stop" | "close"): Promise<void> {
     const { context, instance } = this;
     if (!this.started) return;
-    for (const task of [() => instance[phase]?.(), ...context.hooks[phase]]) {
+    for (const task of [() => instance[phase]?.(), ...(phase === "drain" ? [] : context.hooks[phase])]) {
       try {
         await task();
       } catch (error) {

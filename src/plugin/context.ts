@@ -3,6 +3,7 @@ import type { Memory } from "../buffer/memory-budget.js";
 import type { Element } from "../config/element.js";
 import type { SystemSettings } from "../config/system.js";
 import type { Batch } from "../event/batch.js";
+import type { Flow } from "../event/flow.js";
 import type { Receipt } from "../event/receipt.js";
 import type { LogFields, Logger } from "../log/logger.js";
 
@@ -17,6 +18,15 @@ export interface Timer {
 export interface Emitter {
   /** Routes a batch. It never throws: failures arrive through the receipt. */
   emit(batch: Batch): Receipt;
+}
+
+/** @internal A batch that is kept on disk. */
+export interface Kept {
+  /** Resolves when it is synced, or released. */
+  readonly written: Promise<void>;
+  /** The bytes of memory that it takes. */
+  readonly size: number;
+  release(): void;
 }
 
 /** What monitoring can see of a running input, filter or output. */
@@ -50,6 +60,14 @@ export interface Context extends Emitter {
   readonly stopping: AbortSignal;
   /** Counts the bytes of events that the plugin holds, within `memory_buffer_limit`. */
   readonly memory: Memory;
+
+  /** @internal The flow of the events that begin at this plugin. */
+  readonly flow: Flow;
+  /**
+   * @internal Keeps events that the plugin holds beside a file buffer; absent without one. After a crash the plugin gets
+   * them again. With `joined`, they are what it emitted, and go on from there.
+   */
+  readonly keepHeld?: (batch: Batch, joined: boolean) => Kept;
 
   /** Whether the configuration sets this parameter. */
   given(name: string): boolean;

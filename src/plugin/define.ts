@@ -16,6 +16,8 @@ import type { Context, Emitter, OutputContext, PluginKind } from "./context.js";
  */
 export interface Lifecycle {
   start?(): unknown;
+  /** @internal For an output that emits again: sends on what it holds while the buffers flush. More may come after. */
+  drain?(): unknown;
   stop?(): unknown;
   close?(): unknown;
 }
@@ -113,6 +115,8 @@ export interface Definition<Instance = unknown, D extends Declarations = Declara
   readonly paced?: boolean;
   /** Set on an input that keeps its events until they are safe, and offers them again after a crash. */
   readonly replayable?: boolean;
+  /** Set when refused events are offered again, by the plugin or its senders. `replayable` implies it. */
+  readonly resends?: boolean;
   /** Set when the parameters that it does not declare go to a plugin that it makes with `context.nest`. */
   readonly passesParamsOn?: boolean;
   /** For inputs, filters and outputs: adds the parameters that others imply, before the section is read. */

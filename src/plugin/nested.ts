@@ -75,6 +75,8 @@ export interface Store extends Emitter {
   readonly element: Element;
   /** Like `emit`, but a full buffer fails the receipt even if the source could wait. */
   offer(batch: Batch): Receipt;
+  /** @internal Whether its last delivery failed. */
+  readonly failing: boolean;
 }
 
 export const storeSections = (doc: string): Section<Store[]> => pluginSections("output", { name: "store", doc });

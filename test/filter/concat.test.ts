@@ -126,7 +126,7 @@ describe("events that do not end", () => {
   test("an endless one is cut at max_joined_size, with no line lost", async () => {
     const run = await concat(`${CRI}\nmax_joined_size 10k`);
     for (let i = 0; i < 100; i++) run.feed([cri("stdout", "P", "x".repeat(1000))]);
-    run.feed([cri("stdout", "F", "")]);
+    await run.feed([cri("stdout", "F", "")]).accepted;
     expect(run.logs().join("")).toHaveLength(100_000);
     expect(Math.max(...run.logs().map((log) => log.length))).toBeLessThanOrEqual(10 * 1024);
     expect(run.status("concat").metrics()).toMatchObject({ cut_records: run.logs().length - 1, held_bytes: 0 });

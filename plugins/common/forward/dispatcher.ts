@@ -33,7 +33,7 @@ export class Dispatcher {
 
   constructor(
     private readonly collector: Collector,
-    private readonly context: Pick<Context, "emit">,
+    private readonly context: Pick<Context, "emit" | "flow">,
   ) {}
 
   /** Puts all that was collected since the last call on the ticket. Its owner is never called at once. */
@@ -70,9 +70,11 @@ export class Dispatcher {
     this.members = [];
     this.claimed = 0;
     this.inFlight += size;
+    // Only a sender that waits for an ack learns of a refusal.
+    const resends = members.every(({ ticket }) => ticket.acks.length > 0);
     let accepted: Promise<void>;
     try {
-      accepted = this.context.emit(batch).accepted;
+      accepted = this.context.emit(batch.withFlow({ ...this.context.flow, resends })).accepted;
     } catch (error) {
       accepted = Promise.reject(error);
     }

@@ -4,8 +4,10 @@ import {
   EventCursor,
   encodeText,
   type FieldKey,
+  type Flow,
   type Hold,
   isText,
+  type Kept,
   readText,
   skipValue,
 } from "fluentd-ts/plugin";
@@ -38,6 +40,12 @@ export class HeldEvent<State> {
   readonly lines: Line[] = [];
   /** Claims on the receipts of the earlier batches that brought its lines. */
   readonly holds: Hold[] = [];
+  /** Its lines on disk, where their source would not offer them again. */
+  readonly kept: Kept[] = [];
+  /** The start and end, in the current batch, of each entry that brought a line. */
+  readonly entries: number[] = [];
+  /** That of its lines. Unset until its first batch is done. */
+  flow!: Flow;
   /** The memory it takes, roughly. */
   weight: number;
   /** Lines before this one no longer point into a batch. */

@@ -16,9 +16,11 @@ export default defineFilter({
     const { held, key } = joiner;
     return {
       start: () => held.start(),
-      stop: () => held.stop(),
+      stop: () => held.drain(),
       filter(batch, transit) {
-        if (held.stopped || OWN_LOG.test(batch.tag)) return batch;
+        if (OWN_LOG.test(batch.tag)) return batch;
+        const nothing = new Batch(batch.tag, 0, NOTHING);
+        if (!held.admits(batch, transit)) return nothing;
         joiner.transit = transit;
         for (const event = batch.cursor(); event.next(); ) {
           try {
@@ -30,8 +32,8 @@ export default defineFilter({
         }
         // Earlier lines must follow the receipt of the joined events alone. This batch's own receipt also waits
         // for the lines that it leaves behind, and so on without end.
-        held.send(batch.tag, transit.onward, transit);
-        return new Batch(batch.tag, 0, NOTHING);
+        held.send(batch, batch.tag, transit.onward, transit);
+        return nothing;
       },
     };
   },

@@ -10,12 +10,12 @@ import {
   type FilterTransit,
   isText,
   LimitError,
-  type Receipt,
   readText,
   readValue,
 } from "fluentd-ts/plugin";
 import { type HeldEvent, lineAt } from "../../common/joining/held-event.js";
 import { HeldEvents, type Interruption } from "../../common/joining/held-events.js";
+import type { Joined } from "../../common/joining/outbox.js";
 import type { Params } from "./params.js";
 
 export type Held = HeldEvent<{
@@ -54,8 +54,8 @@ export class Joiner {
     this.streamKeys = [identity && new FieldKey(identity), markers.stream].filter((key) => key instanceof FieldKey);
     this.separator = encodeText(params.separator);
     this.timeoutLabel = label === undefined ? undefined : context.label(label);
-    const sendUnfinished = (held: Held, why: Interruption): Receipt => this.sendUnfinished(held, why);
-    this.held = new HeldEvents({ ...params, timeout: params.flush_interval, sendUnfinished }, context, true);
+    const unfinished = (held: Held, why: Interruption): Joined => this.cutShort(held, why);
+    this.held = new HeldEvents({ ...params, timeout: params.flush_interval, unfinished }, context, true);
   }
 
   private streamOf({ tag, bytes, record }: EventCursor): string {
@@ -77,7 +77,7 @@ export class Joiner {
     const held = fits
       ? open
       : this.held.open(this.streamOf(event), event, { onward: this.transit.onward, recordBytes: 0 });
-    this.held.add(held, line);
+    this.held.add(held, line, event);
     return held;
   }
 
@@ -122,7 +122,7 @@ export class Joiner {
     into.end();
   }
 
-  private sendUnfinished(held: Held, why: Interruption): Receipt {
+  private cutShort(held: Held, why: Interruption): Joined {
     const { context, unfinished } = this;
     const { first } = held;
     if (why === "timeout" && !this.params.use_first_timestamp) unfinished.begin();
@@ -134,13 +134,15 @@ export class Joiner {
     if (why === "timeout" || why === "stop") {
       context.log.info(why === "stop" ? "Flush remaining buffer" : "Timeout flush", { tag: first.tag });
     }
-    if (this.timeoutLabel) return this.timeoutLabel.emit(batch);
-    if (!context.hasLabel("@ERROR")) return held.state.onward.emit(batch);
+    const onward = { batch, to: held.state.onward };
+    if (why === "late") return onward;
+    if (this.timeoutLabel) return { batch, to: this.timeoutLabel };
+    if (!context.hasLabel("@ERROR") || held.flow.failed) return onward;
     const limit = why === "timeout" ? "flush_interval" : why;
     const error =
       why === "stop"
         ? new Error("stopped before the event's last line came")
         : new LimitError(limit, "the event's last line did not come");
-    return context.emitError(batch, error);
+    return { batch, to: { emit: (events) => context.emitError(events, error) } };
   }
 }

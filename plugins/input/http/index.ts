@@ -100,6 +100,7 @@ export default defineInput({
   type: "http",
   summary: "Takes events from HTTP requests, whose path gives the tag.",
   params,
+  resends: true,
   async create(settings, context) {
     if (settings.add_tag_prefix === "") context.refuse('"add_tag_prefix" must not be empty', "add_tag_prefix");
     const cors = corsFor(settings, context);

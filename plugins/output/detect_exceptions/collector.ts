@@ -1,14 +1,7 @@
-import {
-  BatchBuilder,
-  type Context,
-  type EventCursor,
-  FieldKey,
-  isText,
-  type Receipt,
-  readText,
-} from "fluentd-ts/plugin";
+import { BatchBuilder, type Context, type EventCursor, FieldKey, isText, readText } from "fluentd-ts/plugin";
 import { type HeldEvent, type Line, lineAt } from "../../common/joining/held-event.js";
 import { HeldEvents } from "../../common/joining/held-events.js";
+import type { Joined } from "../../common/joining/outbox.js";
 import type { Params } from "./params.js";
 import type { TraceState } from "./trace-state.js";
 
@@ -43,11 +36,11 @@ export class Collector {
   ) {
     this.keys = params.message ? [new FieldKey(params.message)] : USUAL_KEYS;
     this.streamKey = params.stream ? new FieldKey(params.stream) : undefined;
-    const sendUnfinished = (trace: Trace): Receipt => {
+    const unfinished = (trace: Trace): Joined => {
       this.write(trace, this.unfinished);
-      return context.emit(this.unfinished.finish(this.newTag(trace.first.tag)));
+      return { batch: this.unfinished.finish(this.newTag(trace.first.tag)), to: context };
     };
-    this.held = new HeldEvents({ ...params, timeout: params.multiline_flush_interval, sendUnfinished }, context, false);
+    this.held = new HeldEvents({ ...params, timeout: params.multiline_flush_interval, unfinished }, context, false);
   }
 
   newTag(tag: string): string {
@@ -66,7 +59,7 @@ export class Collector {
       if (text < 0) continue;
       const place = isText(bytes, text) ? idle.after(bytes, text) : undefined;
       if (!place) break;
-      this.add(held.open(this.streamOf(event), event, { key, place, characters: 0 }), lineAt(bytes, text));
+      this.add(held.open(this.streamOf(event), event, { key, place, characters: 0 }), lineAt(bytes, text), event);
       return;
     }
     held.into.addEvent(event);
@@ -77,7 +70,8 @@ export class Collector {
   }
 
   /** Adds the event's line to the trace if it belongs there and fits. */
-  private continues(trace: Trace, { bytes, record }: EventCursor): boolean {
+  private continues(trace: Trace, event: EventCursor): boolean {
+    const { bytes, record } = event;
     const { state } = trace;
     const { max_bytes, force_line_breaks } = this.params;
     const text = state.key.find(bytes, record);
@@ -87,12 +81,12 @@ export class Collector {
     if (max_bytes > 0 && state.characters + countCharacters(line) > max_bytes) return false;
     if (!this.held.hasRoom(trace, line)) return false;
     state.place = place;
-    this.add(trace, force_line_breaks ? withLineBreak(line) : line);
+    this.add(trace, force_line_breaks ? withLineBreak(line) : line, event);
     return true;
   }
 
-  private add(trace: Trace, line: Line): void {
-    this.held.add(trace, line);
+  private add(trace: Trace, line: Line, event: EventCursor): void {
+    this.held.add(trace, line, event);
     trace.state.characters += countCharacters(line);
     if (trace.state.place === this.idle || trace.lines.length === this.params.max_lines) this.finish(trace);
   }

@@ -23,17 +23,18 @@ export default defineOutput({
     const { held } = collector;
     return {
       start: () => held.start(),
-      stop: () => held.stop(),
+      drain: () => held.drain(),
+      stop: () => held.drain(),
       process(batch, transit) {
+        if (!held.admits(batch, transit)) return;
         for (const event = batch.cursor(); event.next(); ) {
           try {
-            if (held.stopped) held.into.addEvent(event);
-            else collector.take(event);
+            collector.take(event);
           } catch (error) {
             transit.reject(event, error);
           }
         }
-        held.send(collector.newTag(batch.tag), context, transit);
+        held.send(batch, collector.newTag(batch.tag), context, transit);
       },
     };
   },

@@ -15,6 +15,7 @@ import {
   type Values,
 } from "fluentd-ts/plugin";
 import { type RubyRegexp, regexp } from "fluentd-ts/plugin/regexp";
+import { Branches } from "../../common/delivery/branches.js";
 import { lineAt } from "../../common/joining/held-event.js";
 import { Sorter } from "./sorter.js";
 import { type Surroundings, TagTemplate } from "./template.js";
@@ -111,6 +112,7 @@ export default defineOutput({
     if (values.remove_tag_prefix !== undefined && values.remove_tag_regexp) {
       context.refuse("remove_tag_prefix and remove_tag_regexp exclude each other", "remove_tag_regexp");
     }
+    const branches = new Branches(context);
     let hostname = "";
 
     /** Returns false for an event that has nowhere new to go. */
@@ -146,7 +148,7 @@ export default defineOutput({
             tag: batch.tag,
           });
         }
-        sorter.emit(transit);
+        sorter.emit(transit, branches.open(transit));
       },
     };
   },

@@ -1,4 +1,5 @@
 import { type Batch, BatchBuilder, type Emitter, type EventCursor, type Transit } from "fluentd-ts/plugin";
+import type { Send } from "../../common/delivery/branches.js";
 
 interface Pile {
   readonly emitter: Emitter;
@@ -42,8 +43,8 @@ export class Sorter {
     return pile;
   }
 
-  emit(transit: Transit): void {
-    for (const pile of this.piles) transit.hold().follow(pile.emitter.emit(this.batchOf(pile)));
+  emit(transit: Transit, send: Send): void {
+    for (const pile of this.piles) transit.hold().follow(send(pile.emitter, this.batchOf(pile)));
   }
 
   private batchOf({ tag, count, spans }: Pile): Batch {
