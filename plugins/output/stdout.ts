@@ -1,8 +1,6 @@
 import { boolean, defineOutput, type EventCursor, formatterSection, Writer } from "fluentd-ts/plugin";
 import { injectSection } from "fluentd-ts/plugin/fields";
-
-const toStandardOutput = (bytes: Buffer): Promise<void> =>
-  new Promise((resolve, reject) => process.stdout.write(bytes, (error) => (error ? reject(error) : resolve())));
+import { printer } from "../common/printing.js";
 
 export default defineOutput({
   type: "stdout",
@@ -16,8 +14,8 @@ export default defineOutput({
     inject: injectSection(),
   },
   buffer: { optional: true, keys: ["tag"], defaults: { flush_at_shutdown: "true", chunk_limit_size: "10k" } },
-  create({ use_logger, format, inject }, { log }) {
-    const print = (bytes: Buffer): Promise<void> => (use_logger ? log.write(bytes) : toStandardOutput(bytes));
+  create({ use_logger, format, inject }, context) {
+    const print = printer(context, use_logger);
     const lines = new Writer();
     const formatLine = (event: EventCursor, out: Writer): void => {
       const start = out.length;
@@ -27,18 +25,20 @@ export default defineOutput({
     return {
       format: formatLine,
       process(batch, transit) {
+        let { count } = batch;
         for (const event = batch.cursor(); event.next(); ) {
           const start = lines.length;
           try {
             formatLine(event, lines);
           } catch (error) {
             lines.length = start;
+            count--;
             transit.reject(event, error);
           }
         }
-        return print(lines.take());
+        return print(lines.take(), count);
       },
-      write: async (chunk) => print(await chunk.read()),
+      write: async (chunk) => print(await chunk.read(), chunk.count),
     };
   },
 });
