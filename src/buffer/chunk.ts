@@ -20,6 +20,8 @@ export interface Chunk extends ChunkKey {
   /** Bytes as stored, so after compression. */
   readonly size: number;
   readonly compression: Compression;
+  /** @internal Its file, in a file buffer. */
+  readonly path?: string | undefined;
   /** Seconds. */
   readonly createdAt: number;
   /** The content, expanded, in pieces of any length. A piece is overwritten when the next is asked for. */

@@ -20,6 +20,8 @@ export const outputParams = {
 
 /** The promises tell when to read on. */
 export interface CommandOutput {
+  /** The lines or values printed so far, whether or not they made events. */
+  readonly messages: number;
   data(bytes: Buffer): Promise<void> | undefined;
   end(exit: Pick<Exit, "killed">): Promise<void> | undefined;
 }
@@ -34,16 +36,25 @@ export function commandOutputs(
   const { framing = "lines" } = parse;
   const reader = new ParsingReader(settings, context);
   const { outlet } = reader;
-  const sink: FrameSink = {
-    frame(bytes, start, end) {
-      const chomped = framing === "lines" && end > start && bytes[end - 1] === 0x0d;
-      reader.read(bytes, start, chomped ? end - 1 : end);
-    },
-    oversize: dropOversize(outlet, ["message_length_limit", limit]),
-  };
+  const oversize = dropOversize(outlet, ["message_length_limit", limit]);
   return () => {
+    let messages = 0;
+    const sink: FrameSink = {
+      frame(bytes, start, end) {
+        messages++;
+        const chomped = framing === "lines" && end > start && bytes[end - 1] === 0x0d;
+        reader.read(bytes, start, chomped ? end - 1 : end);
+      },
+      oversize(bytes, start, end) {
+        messages++;
+        oversize(bytes, start, end);
+      },
+    };
     const framer = new Framer(framing, limit);
     return {
+      get messages() {
+        return messages;
+      },
       data(bytes) {
         framer.push(bytes, sink);
         return outlet.flush();

@@ -1,4 +1,4 @@
-import { BatchBuilder, type Context, LimitError, type Parser, type Sample } from "fluentd-ts/plugin";
+import { BatchBuilder, type Context, type Emitter, LimitError, type Parser, type Sample } from "fluentd-ts/plugin";
 import type { Extractor } from "fluentd-ts/plugin/fields";
 import { ParsedEvents } from "../formats/parsed-events.js";
 import { dropOversize, type Limit, Outlet, sampleOf } from "./outlet.js";
@@ -16,6 +16,8 @@ export interface MessageSettings {
   readonly tag: string | undefined;
   /** Put before a tag that comes from a record. */
   readonly tagPrefix?: string;
+  /** Takes the events in place of the plugin's context. */
+  readonly emitter?: Emitter;
 }
 
 /** Counts a message that did not parse, or whose parser threw `error`. */
@@ -47,7 +49,7 @@ export class ParsingReader implements MessageReader {
     private readonly settings: MessageSettings,
     context: Context,
   ) {
-    this.outlet = new Outlet(context);
+    this.outlet = new Outlet(context, settings.emitter);
   }
 
   read(bytes: Buffer, start: number, end: number, added?: Buffer): void {

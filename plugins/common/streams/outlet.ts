@@ -1,4 +1,4 @@
-import { BatchBuilder, type Context, type EventCursor, type LogFields } from "fluentd-ts/plugin";
+import { BatchBuilder, type Context, type Emitter, type EventCursor, type LogFields } from "fluentd-ts/plugin";
 import type { FrameSink } from "fluentd-ts/plugin/framing";
 
 const SHOWN_BYTES = 512;
@@ -17,7 +17,10 @@ export class Outlet {
   /** By reason. A flood of bad messages gives one log line a read. */
   private readonly drops = new Map<string, { count: number; message: string; fields: LogFields }>();
 
-  constructor(private readonly context: Context) {}
+  constructor(
+    private readonly context: Context,
+    private readonly emitter: Emitter = context,
+  ) {}
 
   /** Call it before an event is begun in `into`. */
   useTag(tag: string): void {
@@ -64,7 +67,7 @@ export class Outlet {
       settle();
       this.context.drop(count, "not_accepted", "failed to emit", { tag, error });
     };
-    this.waiting.push(this.context.emit(batch).accepted.then(settle, lose));
+    this.waiting.push(this.emitter.emit(batch).accepted.then(settle, lose));
   }
 }
 

@@ -3,6 +3,9 @@ import { processes } from "fluentd-ts/plugin/process";
 import { commandFormatter } from "../../common/exec/format.js";
 import { commandOutputs, outputParams } from "../../common/exec/output.js";
 import { commandExtract, commandFormat, filterInject, filterParse } from "../../common/exec/sections.js";
+import { nestedType } from "../../common/formats/nested-type.js";
+import { Answers } from "./answers.js";
+import { Input } from "./input.js";
 import { Worker } from "./worker.js";
 
 const USE_LABELS = "use @label instead for event routing";
@@ -28,6 +31,7 @@ export default defineOutput({
   type: "exec_filter",
   summary: "Streams events through a long-lived command, and routes what it prints as new events.",
   patient: true,
+  resends: true,
   params: {
     command: string({ doc: "The shell command line." }),
     tag: string({ optional: true, doc: "The tag of events that have none from `<extract>`." }),
@@ -57,26 +61,34 @@ export default defineOutput({
   buffer: { defaults: { flush_mode: "interval", flush_interval: "1" } },
   create(params, context) {
     const { command, add_prefix, command_timeout: timeout, child_respawn: respawns } = params;
-    const newOutput = commandOutputs({ ...params, tagPrefix: add_prefix && `${add_prefix}.` }, context);
-    const settings = { context, children: processes(context), command, timeout, respawns, newOutput };
-    const workers = Array.from({ length: params.num_children }, () => new Worker(settings));
+    const answers = new Answers(context);
+    const newOutput = commandOutputs(
+      { ...params, tagPrefix: add_prefix && `${add_prefix}.`, emitter: answers },
+      context,
+    );
+    const input = new Input(nestedType(context, "format") === "msgpack", context);
+    const settings = { context, children: processes(context), command, timeout, input, answers, newOutput };
+    const workers = Array.from({ length: params.num_children }, () => new Worker(settings, respawns));
+    const finish = (): Promise<unknown> => Promise.all(workers.map((worker) => worker.finish()));
     let turn = 0;
 
     return {
       start: () => Promise.all(workers.map((worker) => worker.start())),
-      stop: () => Promise.all(workers.map((worker) => worker.finish())),
+      drain: finish,
+      stop: finish,
+      close() {
+        answers.close();
+        input.close();
+      },
       format: withoutPrefix(params.remove_prefix, commandFormatter(params.format, params.inject, context)),
-      async write(chunk, signal) {
-        // Events that another output gave up at its own stop get a child of their own.
-        if (context.stopping.aborted) {
-          const last = new Worker(settings);
-          await last.start();
-          return last.write(chunk, signal).finally(() => last.finish());
-        }
+      async write(chunk) {
         const healthy = workers.filter((worker) => worker.healthy);
         if (healthy.length === 0) throw new Error("no healthy child processes exist; see child_respawn");
         turn = (turn + 1) % healthy.length;
-        return healthy[turn].write(chunk, signal);
+        const worker = healthy[turn];
+        await worker.write(chunk);
+        // Nothing else would end the child for events that another output gave up at its own stop.
+        if (context.stopping.aborted) await worker.finish();
       },
     };
   },

@@ -1,120 +1,84 @@
-import type { Chunk, Context } from "fluentd-ts/plugin";
-import type { Child, Processes } from "fluentd-ts/plugin/process";
-import type { CommandOutput } from "../../common/exec/output.js";
+import { setTimeout as sleep } from "node:timers/promises";
+import type { Chunk } from "fluentd-ts/plugin";
+import { resend } from "./resend.js";
+import { type Command, Run } from "./run.js";
 
-export interface WorkerSettings {
-  readonly context: Context;
-  readonly children: Processes;
-  readonly command: string;
-  /** Seconds that the child may refuse input. */
-  readonly timeout: number;
-  readonly respawns: number;
-  newOutput(): CommandOutput;
-}
-
-const RESPAWN_SECONDS = 0.2;
-/** How long a child gets to finish once its input has ended. */
-const FINISH_MS = 2000;
-/** Written in steps, so that a slow child differs from a stalled one. */
-const STEP = 64 * 1024;
+const RESPAWN_MS = 200;
 
 /** One long-lived child, and its replacements. */
 export class Worker {
-  private child: Child | undefined;
-  /** Settles when the latest child has ended and its events are emitted. */
-  private done: Promise<void> = Promise.resolve();
+  /** False once a child has died that may not be replaced. */
+  healthy = true;
+  private run: Run | undefined;
+  /** Settles when the latest child has ended, what it left is answered, and any replacement has started. */
+  private over: Promise<void> = Promise.resolve();
   private turn: Promise<unknown> = Promise.resolve();
-  private respawns: number;
-  private finishing = false;
-  /** Set while the child's events wait for room, which stalls it through no fault of its own. */
-  private heldUp = false;
 
-  constructor(private readonly settings: WorkerSettings) {
-    this.respawns = settings.respawns;
-  }
-
-  get healthy(): boolean {
-    return this.child !== undefined;
-  }
+  constructor(
+    private readonly command: Command,
+    private respawns: number,
+  ) {}
 
   async start(): Promise<void> {
-    const { children, command, context } = this.settings;
-    const output = this.settings.newOutput();
-    const read = async (bytes: Buffer): Promise<void> => {
-      this.heldUp = true;
-      await output.data(bytes);
-      this.heldUp = false;
-    };
-    const child = await children.start({ command, input: true, output: read });
-    this.child = child;
-    this.done = child.ended.then(async (exit) => {
-      this.child = undefined;
-      if (!this.finishing) {
-        context.log.warn("the child process has ended", { pid: child.pid, cause: `it ${exit.description}` });
-        this.respawn();
-      }
-      await output.end(exit);
-    });
+    this.run = await Run.start(this.command);
+    this.over = this.follow(this.run);
   }
 
-  private respawn(): void {
-    const { context } = this.settings;
-    if (this.respawns === 0) return;
-    this.respawns--;
-    context.after(RESPAWN_SECONDS, async () => {
+  private async follow(run: Run): Promise<void> {
+    const { command } = this;
+    const unanswered = await run.ended;
+    if (command.answers.closed) return;
+    if (!run.lasted) {
+      command.context.log.warn("the child process has ended", { pid: run.pid, cause: `it ${run.exit?.description}` });
+    }
+    if (unanswered.length > 0) await resend(command, unanswered);
+    if (!run.lasted) await this.respawn();
+    if (this.run === run) this.run = undefined;
+  }
+
+  private async respawn(): Promise<void> {
+    const { context } = this.command;
+    while (this.respawns > 0) {
+      this.respawns--;
+      await sleep(RESPAWN_MS);
+      if (this.command.ending) return;
       context.log.info("respawning child process", { respawns_left: this.respawns });
-      await this.start().catch((error) => {
+      try {
+        return await this.start();
+      } catch (error) {
         context.log.error("cannot run the command", { error });
-        this.respawn();
-      });
-    });
+      }
+    }
+    this.healthy = false;
   }
 
   /** Chunks take turns, so that their lines do not mix. */
-  write(chunk: Chunk, signal: AbortSignal): Promise<void> {
-    const writing = this.turn.then(() => this.feed(chunk, signal));
-    this.turn = writing.catch(() => {});
-    return writing;
+  private inTurn(work: () => Promise<void>): Promise<void> {
+    const working = this.turn.then(work);
+    this.turn = working.catch(() => {});
+    return working;
   }
 
-  private async feed(chunk: Chunk, signal: AbortSignal): Promise<void> {
-    const { child } = this;
-    const { timeout } = this.settings;
-    if (!child) throw new Error("the child process has ended");
-    let stalled = false;
-    const stop = (): void => void child.stop();
-    const watchdog = setInterval(
-      () => {
-        stalled = !this.heldUp;
-        if (stalled) stop();
-      },
-      Math.min(timeout * 1000, 2 ** 31 - 1),
-    );
-    signal.addEventListener("abort", stop);
-    try {
-      for await (const block of chunk.blocks()) {
-        for (let at = 0; at < block.length; at += STEP) {
-          await child.write(block.subarray(at, at + STEP));
-          watchdog.refresh();
-        }
-      }
-    } catch (error) {
-      // It has part of a chunk, which the retry would run into.
-      stop();
-      throw stalled ? new Error(`the child process took no input for ${timeout} s (limit: command_timeout)`) : error;
-    } finally {
-      clearInterval(watchdog);
-      signal.removeEventListener("abort", stop);
+  write(chunk: Chunk): Promise<void> {
+    return this.inTurn(() => this.command.input.feed(chunk, () => this.living()));
+  }
+
+  /** A child that takes input. During a stop, one is started only when there is some. */
+  private async living(): Promise<Run> {
+    while (!this.run || this.run.exit) {
+      if (this.command.answers.closed) throw new Error("the output has stopped");
+      if (!this.healthy) throw new Error("the child process has ended; see child_respawn");
+      await (this.run ? this.over : this.start());
     }
+    return this.run;
   }
 
   /** Ends the child's input, and takes what it still prints. */
-  async finish(): Promise<void> {
-    const { child } = this;
-    this.finishing = true;
-    child?.endInput();
-    const impatience = setTimeout(() => child?.stop(), FINISH_MS);
-    await this.done;
-    clearTimeout(impatience);
+  finish(): Promise<void> {
+    this.command.ending = true;
+    return this.inTurn(async () => {
+      await this.run?.finish();
+      await this.over;
+    });
   }
 }
