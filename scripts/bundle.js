@@ -11,7 +11,9 @@ const manifest = JSON.parse(readFileSync(join(ROOT, "package.json"), "utf8"));
 
 const inside = (folder) => readdirSync(join(DIST, folder)).map((name) => join(folder, name));
 const moduleAt = (path) => join(DIST, path.endsWith(".js") ? path : `${path}/index.js`);
-const commands = Object.values(manifest.bin).map((path) => join(ROOT, path));
+/** It awaits modules that import what it does, so in a bundle with those it would wait for itself. */
+const START = "src/cli/daemon/start.js";
+const commands = [...Object.values(manifest.bin).map((path) => join(ROOT, path)), moduleAt(START)];
 const plugins = inside("plugins")
   .filter((kind) => kind !== "plugins/common")
   .flatMap(inside);
@@ -51,7 +53,7 @@ function bundlesOf({ getModuleIds, getModuleInfo }) {
   };
   const keys = new Map();
   // The first is what catches signals while the rest loads. Every daemon needs the other two.
-  for (const start of ["src/cli/fluentd-ts.js", "src/plugin/index.js", "src/cli/daemon/main.js"].map(moduleAt)) {
+  for (const start of [START, "src/plugin/index.js", "src/cli/daemon/main.js"].map(moduleAt)) {
     for (const id of neededBy(start)) if (!keys.has(id)) keys.set(id, start);
   }
   const core = new Set(keys.keys());

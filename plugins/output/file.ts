@@ -64,7 +64,7 @@ export default defineOutput({
   summary: "Writes events to files.",
   params,
   buffer: { keys: ["time"], defaults: { "@type": "file", timekey: "1d" }, pathFrom: "path" },
-  create(values, context) {
+  async create(values, context) {
     const { append, recompress, format, inject } = values;
     const compression = values.compress === "gz" ? "gzip" : values.compress;
     const text = pathTemplate(values, context) + COMPRESSED_SUFFIX[compression];
@@ -76,7 +76,7 @@ export default defineOutput({
     // Expanded in parts, so that event data cannot pass for the place of the index.
     const parts = text.split(INDEX).map((part) => context.chunking.template("path", part, { check: "none" }));
     const files = new ChunkFiles({ template: text, compression, recompress }, context);
-    files.checkWritable("path");
+    await files.checkWritable("path");
     return {
       format: inject.addsNothing ? formatOf(format) : (event, out) => format.format(inject.apply(event), out),
       chunkStaged: symlinkKeeper(values, context),

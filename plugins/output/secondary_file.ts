@@ -11,7 +11,7 @@ export default defineOutput({
     compress: oneOf(["text", "gzip"], { default: "text", doc: "How files are compressed." }),
   },
   buffer: {},
-  create({ directory, basename, append, compress }, context) {
+  async create({ directory, basename, append, compress }, context) {
     const { chunking } = context;
     if (!context.isSecondary) context.refuse("secondary_file can only be used in a <secondary> section", "@type");
     if (basename.includes("/")) context.refuse('"basename" must not hold a slash', "basename");
@@ -22,7 +22,7 @@ export default defineOutput({
     const template = chunking.template("directory", text);
     const suffix = compress === "gzip" ? ".gz" : "";
     const files = new ChunkFiles({ template: text, compression: compress }, context);
-    files.checkWritable("directory");
+    await files.checkWritable("directory");
     return {
       write(chunk) {
         const path = template.expand(chunk);

@@ -1,4 +1,4 @@
-import { lookup, Resolver } from "node:dns/promises";
+import dns, { Resolver } from "node:dns/promises";
 import { isIP } from "node:net";
 import { boolean, integer, string } from "fluentd-ts/plugin";
 import { defineServiceDiscovery, loginParams, type Service } from "../common/forward/service.js";
@@ -9,7 +9,7 @@ const FIRST_ANSWER_RETRY_SECONDS = 1;
 /** The resolver wants its server as an address. */
 async function serverAddress(server: string): Promise<string> {
   const [, host = server, port = "53"] = isIP(server) ? [] : (/^\[?(.*?)\]?(?::(\d+))?$/.exec(server) ?? []);
-  const { address, family } = await lookup(host);
+  const { address, family } = await dns.lookup(host);
   return family === 6 ? `[${address}]:${port}` : `${address}:${port}`;
 }
 

@@ -74,6 +74,10 @@ export function mergeReadings(all: readonly Reading[]): Reading {
     buffer: merged(({ buffer }) => buffer, mergeBuffers),
     retry: merged(({ retry }) => retry, mergeRetries),
     tail: merged(({ tail }) => tail, mergeTails),
+    stalls: merged(
+      ({ stalls }) => stalls,
+      (present) => present.flat().sort((a, b) => b.seconds - a.seconds),
+    ),
     kafkaLag: merged(({ kafkaLag }) => kafkaLag, sum),
   };
 }

@@ -7,6 +7,7 @@ import {
   type Plugin,
   type Problem,
   type RetryState,
+  type Stall,
 } from "./shared/status.js";
 import { bytes, counted, duration, percent } from "./shared/units.js";
 
@@ -124,11 +125,29 @@ function lagProblem({ name, tail }: Plugin, paused: readonly string[]): Problem 
   return { severity: "warning", plugin: name, title: `Input ${name} is ${bytes(tail.lag)} behind its files`, notes };
 }
 
+const stallNote = ({ what, seconds }: Stall): string => `It has been ${what} for ${duration(seconds)}.`;
+
+function stallProblem(plugin: Plugin): Problem | undefined {
+  const [oldest, ...others] = plugin.stalls ?? [];
+  if (!oldest) return undefined;
+  const who = plugin.kind === "router" ? "The daemon" : called(plugin);
+  return {
+    severity: oldest.seconds >= PATIENCE ? "error" : "warning",
+    plugin: plugin.name,
+    title: `${who} has been ${oldest.what} for ${duration(oldest.seconds)}`,
+    notes: others.map(stallNote),
+  };
+}
+
 /** The worst first. `workers` is how many the daemon has. */
 export function problemsOf(plugins: readonly Plugin[], now: number, workers: number): Problem[] {
   const paused = plugins.filter(({ buffer }) => buffer?.blocked).map(({ name }) => name);
-  const deliveries = plugins.map((plugin) => deliveryProblem(plugin, now, workers));
+  const deliveries = plugins.map((plugin) => {
+    const problem = deliveryProblem(plugin, now, workers);
+    return problem && { ...problem, notes: [...problem.notes, ...(plugin.stalls ?? []).map(stallNote)] };
+  });
   const others = plugins.flatMap((plugin, index) => [
+    deliveries[index] ? undefined : stallProblem(plugin),
     dropProblem(plugin, now),
     // A full buffer explains the events that it refuses.
     deliveries[index] ? undefined : failureProblem(plugin, now),

@@ -153,12 +153,13 @@ export class Flusher {
     if (write === destinations.secondary) host.count("write_secondary_count");
     let cancelled = (): void => {};
     // An output that ignores the signal must not hold up the exit.
-    await new Promise<void>((resolve, reject) => {
+    const writing = new Promise<void>((resolve, reject) => {
       signal.throwIfAborted();
       cancelled = () => reject(signal.reason);
       signal.addEventListener("abort", cancelled);
       write(chunk, signal).then(resolve, reject);
     }).finally(() => signal.removeEventListener("abort", cancelled));
+    await host.track("delivering a chunk", writing, destinations.slowAfter);
     const elapsed = now() - began;
     host.count("flush_time_count", Math.round(elapsed * 1000));
     if (elapsed <= destinations.slowAfter) return;

@@ -9,7 +9,7 @@ export interface BufferHost {
   readonly system: SystemSettings;
   readonly workerId: number;
   readonly memory: MemoryAccount;
-  track<T>(what: string, work: Promise<T>): Promise<T>;
+  track<T>(what: string, work: Promise<T>, seconds?: number): Promise<T>;
   count(name: string, amount?: number): void;
   drop(count: number, reason: string, message: string, fields?: LogFields): void;
 }

@@ -1,4 +1,5 @@
 import { within } from "../pipeline/deadline.js";
+import { exitBySignal, threadsHang } from "./exit.js";
 import type { Logging } from "./logging.js";
 
 /** Seconds beyond `shutdown_timeout` for saving what could not be flushed, and for closing. */
@@ -55,7 +56,12 @@ export class Ending {
       this.logging.failure("the stop failed", error);
       this.status = 1;
     }
-    await within(LOG_GRACE, this.logging.log.finish());
+    const written = (): Promise<unknown> => within(LOG_GRACE, this.logging.log.finish());
+    await written();
+    if (await threadsHang(this.logging.logger)) {
+      await written();
+      exitBySignal(this.status ?? 0);
+    }
     process.exit(this.status);
   }
 }

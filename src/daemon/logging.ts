@@ -75,11 +75,9 @@ export class Logging {
   }
 
   reopen(): void {
-    try {
-      this.log.destination.reopen();
-    } catch (error) {
-      this.logger.error("cannot reopen the log file, so the old one stays in use", { error });
-    }
+    this.log.destination
+      .reopen()
+      ?.catch((error) => this.logger.error("cannot reopen the log file, so the old one stays in use", { error }));
   }
 
   /** Logs why something failed: one line for a cause the operator can act on, a stack trace for a fault of ours. */

@@ -109,7 +109,8 @@ class RemoteWorker implements WorkerControl {
     const { current } = this;
     current?.child.kill("SIGTERM");
     await current?.ended;
-    if (current?.committed && current.child.exitCode !== 0)
+    // A worker that has stopped in order ends by SIGTERM when one of its threads hangs.
+    if (current?.committed && current.child.exitCode !== 0 && current.child.signalCode !== "SIGTERM")
       throw new StartError(`worker ${this.id} did not stop cleanly`);
   }
 

@@ -1,11 +1,14 @@
 import type { Inspection, Inspector } from "../admin/worker/inspector.js";
 import type { Logger } from "../log/logger.js";
+import { within } from "../pipeline/deadline.js";
 import { buildGraph, type Graph } from "../pipeline/graph.js";
 import { Resources } from "../pipeline/resources.js";
+import { STALL_SECONDS, track } from "../pipeline/stalls.js";
 import { answerers, answerHere, PLUGINS_TOPIC, snapshotOf } from "../plugin/workers/exchange.js";
 import { type Configuration, readConfiguration, secretPositions } from "./configuration.js";
 import { LogEvents } from "./log-events.js";
 import type { Logging } from "./logging.js";
+import { shareLookups } from "./lookups.js";
 import type { DaemonOptions } from "./options.js";
 import { openPluginFolders } from "./plugin-folders.js";
 import { setLimits, setUmask } from "./process-settings.js";
@@ -67,6 +70,7 @@ export class Worker implements WorkerControl {
     this.log = logging.log.logger({ workerId: options.standalone || options.dryRun ? undefined : id });
     this.events = new LogEvents((count) => this.log.warn("too many log lines to emit them all as events", { count }));
     logging.log.listener = (level, message, fields) => this.events.add(level, message, fields);
+    shareLookups(this.log);
     answerers.set(PLUGINS_TOPIC, () => this.running?.graph.plugins().map(snapshotOf));
   }
 
@@ -186,9 +190,10 @@ export class Worker implements WorkerControl {
     }
     this.running = built;
     this.events.sendTo(graph.logEmitter);
-    await this.resources
+    const closed = this.resources
       .closeUnclaimed()
       .catch((error) => this.log.warn("cannot close what is no longer used", { error }));
+    await within(STALL_SECONDS, track(this, this.log, "closing what is no longer used", closed));
   }
 
   private async halt({ graph, plan }: Built, reloading: boolean): Promise<void> {

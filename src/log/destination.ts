@@ -4,7 +4,9 @@ export interface Destination {
   writeLine(line: string): boolean;
   /** Never drops: it waits, or rejects. */
   write(bytes: Uint8Array): Promise<void>;
-  reopen(): void;
+  /** How many lines it took and could not write, once it writes again. */
+  takeLost?(): number;
+  reopen(): void | Promise<void>;
   /** Resolves when nothing waits to be written. */
   drained(): Promise<void>;
   close(): void;

@@ -133,6 +133,7 @@ export class Log {
   }
 
   private deliver(json: string): void {
+    this.dropped += this.settings.destination.takeLost?.() ?? 0;
     const { dropped, settings } = this;
     if (!settings.destination.writeLine(settings.format === "json" ? json : textLine(JSON.parse(json)))) {
       this.dropped++;

@@ -1,6 +1,6 @@
 import { resolve } from "node:path";
 import type { Chunking } from "../buffer/chunk.js";
-import { Layout } from "../buffer/file/layout.js";
+import { isFolder, Layout } from "../buffer/file/layout.js";
 import { type KeySet, readKeySet } from "../buffer/keys.js";
 import { type BufferParams, type BufferSettings, bufferParams, resolveSettings } from "../buffer/params.js";
 import { compileTemplate } from "../buffer/template.js";
@@ -76,7 +76,9 @@ async function readBufferConfig(
     checkCombinations(params, settings, keys, section);
     const { workerId, rootDir, seat, system } = owner;
     const placement = { workerId, rootDir, workerIds: seat.workerIds, workers: system.workers };
-    const layout = settings.type === "memory" ? undefined : new Layout(settings, keys, placement);
+    const { type, path } = settings;
+    const pathIsFolder = type !== "memory" && path !== undefined ? await isFolder(path) : undefined;
+    const layout = type === "memory" ? undefined : new Layout(settings, keys, placement, pathIsFolder);
     if (layout) section.claim("path", resolve(layout.pattern));
     return { settings, keys, layout };
   } catch (error) {

@@ -22,6 +22,7 @@ import { type Stall, stallsOf, track } from "./stalls.js";
 import { reportIfUnheard } from "./unheard.js";
 
 const SHOWN_RECORD_BYTES = 2048;
+const STALL_CHECK_MS = 100;
 
 /** Where in the graph a plugin stands. */
 export interface Seat {
@@ -279,12 +280,27 @@ export class PluginContext implements Context, PluginStatus {
   }
 
   // The account stands for the plugin, since a parser or formatter has a context of its own but shares that.
-  track<T>(what: string, work: Promise<T>): Promise<T> {
-    return track(this.memory, this.log, what, work);
+  track<T>(what: string, work: Promise<T>, seconds?: number): Promise<T> {
+    return track(this.memory, this.log, what, work, seconds);
   }
 
+  /** The router has those of no running plugin, such as look-ups, and what a reload has left behind. */
   get stalls(): Stall[] {
-    return stallsOf(this.memory);
+    if (this.kind !== "router") return stallsOf((owner) => owner === this.memory);
+    return stallsOf((owner) => !this.graph.statuses.some((plugin) => (plugin as PluginContext).memory === owner));
+  }
+
+  /** Waits for `work`, unless the plugin's tracked work stalls first. Then `late` gets any error of it. */
+  unlessStalled(work: Promise<unknown>, late: (error: unknown) => void): Promise<unknown> {
+    return new Promise((resolve, reject) => {
+      const timer = setInterval(() => {
+        if (this.stalls.length === 0) return;
+        clearInterval(timer);
+        work.catch(late);
+        resolve(undefined);
+      }, STALL_CHECK_MS);
+      work.then(resolve, reject).finally(() => clearInterval(timer));
+    });
   }
 
   plugins(): readonly PluginStatus[] {

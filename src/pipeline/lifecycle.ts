@@ -55,12 +55,14 @@ export class Graph {
   /** After a failure, call `stop` to undo what has started. */
   async start(): Promise<void> {
     const { running, buffered, steps } = this.parts;
-    for (const output of buffered) await output.open().catch((error) => Promise.reject(located(error, output.context)));
+    for (const [index, result] of (await Promise.allSettled(buffered.map((output) => output.open()))).entries()) {
+      if (result.status === "rejected") throw located(result.reason, buffered[index].context);
+    }
     // A trial run must not take over, or add to, what the daemon holds.
     if (!this.state.trial) await this.held.open(buffered, steps);
     const deadline = new Deadline(this.state.patience);
     for (const plugin of [...running.output, ...running.filter]) await plugin.start(deadline);
-    for (const buffer of this.buffers) buffer.start();
+    for (const output of buffered) output.start();
     this.held.replay();
     for (const plugin of running.input) await plugin.start(deadline);
   }
@@ -104,7 +106,8 @@ export class Graph {
     await all(running.output, "stop", Math.max(left(), GRACE));
     await within(left(), this.drained());
     clearTimeout(courtesy);
-    await Promise.all(buffers.map((buffer) => buffer.close()));
+    const closing = this.parts.buffered.map((output) => output.context.track("closing the buffer", output.close()));
+    await within(Math.max(left(), 2 * GRACE), Promise.all(closing));
     // Let the receipts that have just settled reach their sources before those save positions.
     await new Promise(setImmediate);
     await all([...running.input, ...running.filter, ...running.output], "close", GRACE);

@@ -74,6 +74,8 @@ export interface BufferedParts {
 export class BufferedOutput implements OutputStep {
   /** Undefined until `open`. */
   buffer: ChunkBuffer | undefined;
+  private opening: Promise<void> | undefined;
+  private endTurn: (() => void) | undefined;
   private readonly format: Format | undefined;
   readonly divider: Divider;
   private readonly backup: Backup;
@@ -92,6 +94,11 @@ export class BufferedOutput implements OutputStep {
     const { context, buffer } = this;
     const transit = new BatchTransit(context, context.flowOf(batch));
     const { receipt } = transit;
+    if (!buffer && this.opening && transit.flow.patient) {
+      const hold = transit.hold();
+      void this.opening.then(() => hold.follow(this.emit(batch.withFlow(transit.flow))));
+      return receipt;
+    }
     context.count("emit_count");
     context.countIntake(batch);
     const { layout } = this.parts.config;
@@ -116,7 +123,53 @@ export class BufferedOutput implements OutputStep {
     return false;
   }
 
-  async open(): Promise<void> {
+  /** Waits for the buffer to open, unless that stalls, as on a hung mount. Its patient sources then wait instead. */
+  open(): Promise<unknown> {
+    const { context } = this;
+    const { layout } = this.parts.config;
+    const opened = context.track(`opening the buffer ${layout?.folder ?? "in memory"}`, this.openInTurn(layout));
+    const settle = (): void => {
+      this.opening = undefined;
+    };
+    this.opening = opened.then(settle, settle);
+    return context.unlessStalled(opened, (error) =>
+      context.log.error("the buffer cannot be opened, so the output takes no events until a reload", { error }),
+    );
+  }
+
+  /** Begins to deliver, as soon as the buffer is open. */
+  start(): void {
+    if (this.opening) void this.opening.then(() => this.start());
+    else if (!this.context.stopping.aborted) this.buffer?.start();
+  }
+
+  async close(): Promise<void> {
+    try {
+      if (this.opening) await this.opening;
+      await this.buffer?.close();
+    } finally {
+      this.endTurn?.();
+    }
+  }
+
+  /** A reload does not wait for a buffer that hangs while it closes, but the next one on its files must. */
+  private async openInTurn(layout: Layout | undefined): Promise<void> {
+    if (layout) {
+      const turns = await this.context.keep(
+        `turns ${resolve(layout.pattern)}`,
+        () => ({ last: Promise.resolve() }),
+        () => {},
+      );
+      const { last } = turns;
+      turns.last = new Promise((resolve) => {
+        this.endTurn = resolve;
+      });
+      await last;
+    }
+    if (!this.context.stopping.aborted) await this.openBuffer();
+  }
+
+  private async openBuffer(): Promise<void> {
     const { context, backup } = this;
     const { output, config, destinations } = this.parts;
     const { settings, keys, layout } = config;

@@ -15,7 +15,11 @@ export class RunningPlugin {
   async start(deadline: Deadline): Promise<void> {
     this.started = true;
     try {
-      await deadline.meet("starting the plugin", this.begin());
+      const { context } = this;
+      const late = (error: unknown): void => context.log.error("the input cannot start until a reload", { error });
+      // No plugin depends on an input, so the others need not wait for one that hangs.
+      const begun = context.kind === "input" ? context.unlessStalled(this.begin(), late) : this.begin();
+      await deadline.meet("starting the plugin", begun);
     } catch (error) {
       throw located(error, this.context);
     }

@@ -2,7 +2,7 @@
 import type { Logger } from "../log/logger.js";
 
 /** Work counts as stalled after this long. */
-const STALL_MS = 5000;
+export const STALL_SECONDS = 5;
 const CHECK_MS = 1000;
 
 export interface Stall {
@@ -14,6 +14,7 @@ interface Pending {
   readonly what: string;
   readonly log: Logger;
   readonly since: number;
+  readonly patience: number;
   reported: boolean;
 }
 
@@ -25,16 +26,22 @@ const secondsOf = ({ since }: Pending): number => Math.floor((performance.now() 
 
 function check(): void {
   for (const work of pending.keys()) {
-    if (performance.now() - work.since < STALL_MS) break;
-    if (!work.reported) work.log.warn(`${work.what} does not end`, { seconds: secondsOf(work) });
+    if (work.reported || secondsOf(work) < work.patience) continue;
+    work.log.warn(`${work.what} does not end`, { seconds: secondsOf(work) });
     work.reported = true;
   }
   checking = pending.size > 0 ? checking?.refresh() : undefined;
 }
 
-/** Watches `work` in the name of `owner`, and gives it back. */
-export function track<T>(owner: object, log: Logger, what: string, work: Promise<T>): Promise<T> {
-  const entry: Pending = { what, log, since: performance.now(), reported: false };
+/** Watches `work` in the name of `owner`, and gives it back. It stalls after `patience` seconds. */
+export function track<T>(
+  owner: object,
+  log: Logger,
+  what: string,
+  work: Promise<T>,
+  patience = STALL_SECONDS,
+): Promise<T> {
+  const entry: Pending = { what, log, since: performance.now(), patience, reported: false };
   const end = (): void => {
     pending.delete(entry);
     if (entry.reported) log.info(`${what} has ended`, { seconds: secondsOf(entry) });
@@ -45,12 +52,12 @@ export function track<T>(owner: object, log: Logger, what: string, work: Promise
   return work;
 }
 
-/** The work of `owner`, or of anyone, that has been pending for `ms`. The oldest comes first. */
-export function stallsOf(owner?: object, ms = STALL_MS): Stall[] {
+/** The work of some owners that has stalled, or been pending for `seconds`. The oldest comes first. */
+export function stallsOf(isWanted: (owner: object) => boolean, seconds?: number): Stall[] {
   const stalls: Stall[] = [];
-  for (const [work, its] of pending) {
-    if (performance.now() - work.since < ms) break;
-    if (!owner || its === owner) stalls.push({ what: work.what, seconds: secondsOf(work) });
+  for (const [work, owner] of pending) {
+    if (secondsOf(work) < (seconds ?? work.patience)) continue;
+    if (isWanted(owner)) stalls.push({ what: work.what, seconds: secondsOf(work) });
   }
   return stalls;
 }

@@ -93,8 +93,8 @@ export interface Context extends Emitter {
   gauge(name: string, read: () => number): void;
   describe(name: string, read: () => unknown): void;
   plugins(): readonly PluginStatus[];
-  /** Gives back `work`. If it stays pending for seconds, the log and monitoring name `what`, as in "reading /a.log". */
-  track<T>(what: string, work: Promise<T>): Promise<T>;
+  /** Gives back `work`. If it stays pending for `seconds` (5), the log and monitoring name it, as in "reading /a.log". */
+  track<T>(what: string, work: Promise<T>, seconds?: number): Promise<T>;
 
   /** Timers end when the plugin stops. Runs of one timer never overlap, and their errors are logged. */
   every(seconds: number, task: () => unknown): Timer;

@@ -121,12 +121,14 @@ test("lines that could not be written are counted afterwards", () => {
   expect(lines[1]).toContain("dropped log lines that could not be written count=2");
 });
 
-test("rotation by size keeps rotate_age files, and a worker follows", () => {
+test("rotation by size keeps rotate_age files, and a worker follows", async () => {
   const dir = scratch();
   const options = { path: `${dir}/log`, rotateAge: 3, rotateSize: 1 };
   const [supervisor, worker] = [new LogFile(options), new LogFile({ ...options, follower: true })];
   for (const line of "abcd") supervisor.writeLine(`${line}\n`);
+  await supervisor.drained();
   worker.writeLine("e\n");
+  await worker.drained();
   for (const file of [supervisor, worker]) file.close();
   const contents = fs.readdirSync(dir).map((name) => [name, fs.readFileSync(`${dir}/${name}`, "utf8")]);
   expect(Object.fromEntries(contents)).toEqual({ log: "d\ne\n", "log.0": "c\n", "log.1": "b\n" });
@@ -136,13 +138,14 @@ test.each([
   ["daily", "log.20240214"],
   ["weekly", "log.20240217"],
   ["monthly", "log.20240229"],
-])("%s rotation names the old file %s", (rotateAge, name) => {
+])("%s rotation names the old file %s", async (rotateAge, name) => {
   const dir = scratch({ log: "old\n" });
   const written = new Date(2024, 1, 14, 12);
   fs.utimesSync(`${dir}/log`, written, written);
   const file = new LogFile({ path: `${dir}/log`, rotateAge });
   file.writeLine("new\n");
   file.writeLine("newer\n");
+  await file.drained();
   file.close();
   expect(fs.readFileSync(`${dir}/${name}`, "utf8")).toBe("old\n");
   expect(fs.readFileSync(`${dir}/log`, "utf8")).toBe("new\nnewer\n");

@@ -1,7 +1,7 @@
 // What the outputs to local files share: from a chunk to a file that holds it.
-import { accessSync, constants, existsSync, statSync } from "node:fs";
 import fs from "node:fs/promises";
 import { basename, dirname, resolve, sep } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
 import {
   type Chunk,
   type Compression,
@@ -37,6 +37,23 @@ async function realLocation(path: string): Promise<string> {
   return resolve(await realLocation(dirname(path)), basename(path));
 }
 
+const CHECK_MS = 2000;
+
+/** Why nothing can be written under `template`, if so. */
+async function obstacleTo(template: string): Promise<string | undefined> {
+  const statOf = (path: string) => fs.stat(path).catch(() => undefined);
+  // An existing file, such as /dev/stdout, needs nothing from its folder.
+  let place = (await statOf(template)) ? template : fixedFolder(template, /\$\{|%|\*/);
+  while (!(await statOf(place))) place = dirname(place);
+  try {
+    if (place !== template && !(await fs.stat(place)).isDirectory()) throw new Error("it is not a folder");
+    await fs.access(place, fs.constants.W_OK);
+    return undefined;
+  } catch (error) {
+    return `${place} cannot be written: ${messageOf(error)}`;
+  }
+}
+
 export class ChunkFiles {
   private readonly turns = new Turns();
   private readonly hasEventData: boolean;
@@ -48,18 +65,12 @@ export class ChunkFiles {
     this.hasEventData = /\$\{(?!chunk_id)/.test(target.template);
   }
 
-  /** Refuses the parameter `name` when nothing could be written under it. */
-  checkWritable(name: string): void {
+  /** Refuses the parameter `name` when nothing could be written under it. A mount that hangs is let pass. */
+  async checkWritable(name: string): Promise<void> {
     const { template } = this.target;
-    // An existing file, such as /dev/stdout, needs nothing from its folder.
-    let place = existsSync(template) ? template : fixedFolder(template, /\$\{|%|\*/);
-    while (!existsSync(place)) place = dirname(place);
-    try {
-      if (place !== template && !statSync(place).isDirectory()) throw new Error("it is not a folder");
-      accessSync(place, constants.W_OK);
-    } catch (error) {
-      this.context.refuse(`${place} cannot be written: ${messageOf(error)}`, name);
-    }
+    const found = this.context.track(`checking ${template}`, obstacleTo(template));
+    const obstacle = await Promise.race([found, sleep(CHECK_MS, undefined, { ref: false })]);
+    if (obstacle) this.context.refuse(obstacle, name);
   }
 
   append(chunk: Chunk, path: string): Promise<void> {

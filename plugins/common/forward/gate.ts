@@ -43,8 +43,8 @@ function readNetwork(network: string): BlockList {
 }
 
 async function resolveHost(host: string): Promise<BlockList> {
-  const { lookup } = await import("node:dns/promises");
-  const found = await lookup(host, { all: true }).catch(() => {
+  const { default: dns } = await import("node:dns/promises");
+  const found = await dns.lookup(host, { all: true }).catch(() => {
     throw new ConfigError(`the host "${host}" cannot be resolved.`);
   });
   const addresses = new BlockList();

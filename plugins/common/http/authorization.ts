@@ -1,6 +1,6 @@
 // The <auth> parameters that HTTP inputs and outputs share.
 import { ConfigError, type Logger, string, type Values } from "fluentd-ts/plugin";
-import { basicAuthorization, tokenFile } from "fluentd-ts/plugin/http-client";
+import { basicAuthorization, TokenFile } from "fluentd-ts/plugin/http-client";
 
 export const credentialParams = {
   username: string({ optional: true, doc: "The user, with `method basic`." }),
@@ -26,11 +26,14 @@ export function checkCredentials(method: string, { username, password, token, to
 }
 
 /** Gives the current value of the Authorization header, for credentials that have been checked. */
-export function authorizationOf({ username, password, token, token_file }: Credentials, log: Logger): () => string {
+export function authorizationOf(
+  { username, password, token, token_file }: Credentials,
+  log: Logger,
+): () => Promise<string> {
   if (token_file) {
-    const read = tokenFile(token_file, log);
-    return () => `Bearer ${read()}`;
+    const file = new TokenFile(token_file, log);
+    return async () => `Bearer ${await file.read()}`;
   }
   const value = token ? `Bearer ${token}` : basicAuthorization(username ?? "", password ?? "");
-  return () => value;
+  return async () => value;
 }

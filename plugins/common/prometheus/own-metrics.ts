@@ -39,6 +39,14 @@ const PLAIN: readonly Plain[] = [
   },
   { source: "lag_bytes", name: "tail_lag_bytes", type: "gauge", help: "Bytes of tailed files that are not yet read." },
   { source: "lost_bytes", name: "tail_lost_bytes_total", type: "counter", help: "Bytes that vanished unread." },
+  { source: "memory_bytes", name: "memory_bytes", type: "gauge", help: "Bytes held within memory_buffer_limit." },
+  {
+    source: "stalled_seconds",
+    name: "stalled_seconds",
+    type: "gauge",
+    across: "max",
+    help: "Age of the oldest work that does not end, such as a read on a hung mount.",
+  },
   { source: "buffer_total_queued_size", name: "buffer_bytes", type: "gauge", help: "Bytes in a buffer." },
   { source: "buffer_full", name: "buffer_full", type: "gauge", across: "max", help: "1 while a buffer has no room." },
   {

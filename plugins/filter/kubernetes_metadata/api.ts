@@ -3,7 +3,7 @@ import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { type Context, codeOf, messageOf, RetryLaterError } from "fluentd-ts/plugin";
-import type { HttpClient, HttpResponse } from "fluentd-ts/plugin/http-client";
+import type { HttpClient, HttpResponse, TokenFile } from "fluentd-ts/plugin/http-client";
 import type { ApiObject } from "./objects.js";
 import type { Params } from "./params.js";
 
@@ -71,7 +71,7 @@ export class Api {
   constructor(
     private readonly base: string,
     private readonly client: HttpClient,
-    private readonly token: (() => string) | undefined,
+    private readonly token: TokenFile | undefined,
     private readonly retryError: HttpTools["retryError"],
   ) {}
 
@@ -88,17 +88,17 @@ export class Api {
   async watch(path: string, query: Query, signal: AbortSignal): Promise<AsyncIterable<Notice>> {
     const seconds = Math.round(WATCH_SECONDS * (1 + Math.random()));
     const watching = { ...query, watch: "true", allowWatchBookmarks: "true", timeoutSeconds: String(seconds) };
-    const request = { ...this.requestFor(path, watching), signal, idleTimeout: seconds + 30 };
+    const request = { ...(await this.requestFor(path, watching)), signal, idleTimeout: seconds + 30 };
     const { status, statusText, body } = await this.client.stream(request);
     if (status === 200) return noticesIn(body);
     for await (const _ of body) break;
     throw new ApiError(status, `${status} ${statusText}`);
   }
 
-  private requestFor(path: string, query: Query): { url: URL; headers: Record<string, string> } {
+  private async requestFor(path: string, query: Query): Promise<{ url: URL; headers: Record<string, string> }> {
     const url = new URL(`${this.base}/${path}`);
     for (const [name, value] of Object.entries(query)) if (value) url.searchParams.set(name, value);
-    const authorization = this.token && { authorization: `Bearer ${this.token()}` };
+    const authorization = this.token && { authorization: `Bearer ${await this.token.read()}` };
     return { url, headers: { accept: "application/json", ...authorization } };
   }
 
@@ -107,7 +107,7 @@ export class Api {
     for (let left = ATTEMPTS - 1; ; left--) {
       let response: HttpResponse;
       try {
-        response = await this.client.request({ ...this.requestFor(path, query), bodyLimit, signal });
+        response = await this.client.request({ ...(await this.requestFor(path, query)), bodyLimit, signal });
       } catch (error) {
         if (left > 0 && wasCutOff(error)) continue;
         throw error;
@@ -143,16 +143,12 @@ export async function prepareApi(address: string, params: Params, context: Conte
   if (!/^https?:\/\//i.test(address) || !URL.canParse(address)) {
     context.refuse('"kubernetes_url" must be an http:// or https:// URL', "kubernetes_url");
   }
-  const { httpClient, retryError, tokenFile } = await import("fluentd-ts/plugin/http-client");
+  const { httpClient, retryError, TokenFile } = await import("fluentd-ts/plugin/http-client");
   const secret = (name: string): string | undefined => [join(params.secret_dir, name)].find(existsSync);
   const ca = params.ca_file || secret("ca.crt");
   const tokenPath = params.bearer_token_file || secret("token");
-  const token = tokenPath === undefined ? undefined : tokenFile(tokenPath, context.log);
-  try {
-    token?.();
-  } catch (error) {
-    context.refuse(messageOf(error), "bearer_token_file");
-  }
+  const token = tokenPath === undefined ? undefined : new TokenFile(tokenPath, context.log);
+  await token?.read().catch((error) => context.refuse(messageOf(error), "bearer_token_file"));
   const url = new URL(address);
   const tls = {
     caPaths: ca ? [ca] : [],

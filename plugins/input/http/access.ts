@@ -39,26 +39,39 @@ export function corsFor({ cors_allow_origins: allowed, cors_allow_credentials }:
   };
 }
 
-/** Gives the 401 that a request has earned, if any. */
-export type Guard = (request: RequestHead) => HttpError | undefined;
+export interface Guard {
+  /** Whether the request has the credentials as they were last read. */
+  admits(request: RequestHead): boolean;
+  /** Rejects with the 401 that the request has earned, if any. */
+  check(request: RequestHead): Promise<void>;
+}
 
-export async function guardFor({ auth }: Settings, context: Context): Promise<Guard> {
-  if (!auth) return () => undefined;
+/** Seconds between readings of `token_file`, which is how long a replaced token still works. */
+const TOKEN_INTERVAL = 1;
+
+export async function guardFor({ auth }: Settings, context: Context): Promise<Guard | undefined> {
+  if (!auth) return undefined;
   const { createHash, timingSafeEqual } = await import("node:crypto");
-  const expected = authorizationOf(auth, context.log);
-  try {
-    expected();
-  } catch (error) {
-    context.refuse(messageOf(error));
-  }
   const digest = (header: string): Buffer =>
     createHash("sha256")
       .update(header.replace(/^(\S+) +/, (_, scheme) => `${scheme.toLowerCase()} `))
       .digest();
+  const current = authorizationOf(auth, context.log);
+  let expected = digest(await current().catch((error) => context.refuse(messageOf(error))));
+  const renew = async (): Promise<void> => {
+    expected = digest(await current());
+  };
+  if (auth.token_file) context.onStart(() => context.every(TOKEN_INTERVAL, renew));
   const challenge = { "www-authenticate": `${auth.method === "basic" ? "Basic" : "Bearer"} realm="fluentd-ts"` };
-  return ({ headers: { authorization } }) => {
-    if (authorization && timingSafeEqual(digest(authorization), digest(expected()))) return undefined;
-    const wrong = auth.method === "basic" ? "wrong user or password" : "wrong token";
-    return new HttpError(401, authorization ? wrong : "no Authorization header", challenge);
+  const admits = ({ headers: { authorization } }: RequestHead): boolean =>
+    authorization !== undefined && timingSafeEqual(digest(authorization), expected);
+  return {
+    admits,
+    async check(request) {
+      await renew();
+      if (admits(request)) return;
+      const wrong = auth.method === "basic" ? "wrong user or password" : "wrong token";
+      throw new HttpError(401, request.headers.authorization ? wrong : "no Authorization header", challenge);
+    },
   };
 }

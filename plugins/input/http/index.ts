@@ -133,7 +133,7 @@ export default defineInput({
         tag: tagOf(head.path, settings.add_tag_prefix),
         convert,
         success: successWith(headers),
-        admits: (size) => intake.hasRoomFor(size) && !guard(head),
+        admits: (size) => intake.hasRoomFor(size) && (guard?.admits(head) ?? true),
         failed: (error) => answerTo(refused(failureOf(error), head, headers)),
       });
     }
@@ -147,8 +147,7 @@ export default defineInput({
         return { status: 403 };
       }
       try {
-        const unauthorized = guard(request);
-        if (unauthorized) throw unauthorized;
+        if (guard) await guard.check(request);
         await intake.take(request);
         return successWith(headers);
       } catch (error) {

@@ -33,7 +33,7 @@ export default defineOutput({
   },
   rewrite: implyBuffer,
   buffer: { keys: ["time"], defaults: { "@type": "file", timekey: "1d" }, pathFrom: "path" },
-  create(settings, context) {
+  async create(settings, context) {
     const { path, compress, dir_mode, set_dir_mode } = settings;
     for (const name of ["path", "symlink_path"] as const) {
       if (settings[name]?.startsWith("/") === false) context.refuse(`"${name}" must start with /`, name);
@@ -41,7 +41,7 @@ export default defineOutput({
     const local = resolveZone(undefined);
     const names = fileNames(path, settings.time_slice_format, settings.timezone ?? (settings.localtime ? local : UTC));
     const files = new ChunkFiles({ template: path, compression: compress ? "gzip" : "text" }, context);
-    files.checkWritable("path");
+    await files.checkWritable("path");
     return {
       // As in Fluentd, the time column is local even under `localtime false`.
       format: lineWriter(settings, context.element.attributes.has("localtime") ? local : UTC, context),

@@ -38,5 +38,5 @@ export async function authenticator(auth: Values<typeof params> | undefined, log
     return awsSigner({ service, region, credentials: await awsCredentials({ region, roleArn }) });
   }
   const authorization = authorizationOf(auth, log);
-  return async ({ headers }) => ({ ...headers, authorization: authorization() });
+  return async ({ headers }) => ({ ...headers, authorization: await authorization() });
 }

@@ -1,7 +1,7 @@
 // Loki's push endpoint, with authentication and TLS.
 import { type Chunk, messageOf, type OutputContext } from "fluentd-ts/plugin";
 import { compress } from "fluentd-ts/plugin/compression";
-import { basicAuthorization, type HttpResponse, httpClient, tokenFile } from "fluentd-ts/plugin/http-client";
+import { basicAuthorization, type HttpResponse, httpClient, TokenFile } from "fluentd-ts/plugin/http-client";
 import { headersTemplate } from "../../common/http/templates.js";
 import type { Settings } from "./params.js";
 
@@ -23,31 +23,27 @@ function pushUrl(base: string, context: OutputContext): URL {
   return url;
 }
 
-function authorizer(
+async function authorizer(
   { username, password, bearer_token_file: file }: Settings,
   context: OutputContext,
-): (() => string) | undefined {
+): Promise<(() => Promise<string>) | undefined> {
   if ((username && password === undefined) || (password && username === undefined)) {
     context.refuse('basic authentication needs "username" and "password"; write "" for an empty one');
   }
   // Grafana's own configuration leaves both empty when their variables are not set.
   if (!file || username) {
     if (file) context.advise('"bearer_token_file" has no effect beside "username".', "bearer_token_file");
-    return username === undefined ? undefined : () => basicAuthorization(username, password ?? "");
+    return username === undefined ? undefined : async () => basicAuthorization(username, password ?? "");
   }
-  const token = tokenFile(file, context.log);
-  try {
-    token();
-  } catch (error) {
-    context.refuse(messageOf(error), "bearer_token_file");
-  }
-  return () => `Bearer ${token()}`;
+  const token = new TokenFile(file, context.log);
+  await token.read().catch((error) => context.refuse(messageOf(error), "bearer_token_file"));
+  return async () => `Bearer ${await token.read()}`;
 }
 
 export async function lokiClient(settings: Settings, context: OutputContext): Promise<Post> {
   const { tenant, ca_cert } = settings;
   const url = pushUrl(settings.url, context);
-  const authorization = authorizer(settings, context);
+  const authorization = await authorizer(settings, context);
   const tenantHeader = { "x-scope-orgid": tenant ?? null };
   const headersFor = headersTemplate(["custom_headers", settings.custom_headers], ["tenant", tenantHeader], context);
   const gzip = settings.compress === "gzip";
@@ -75,7 +71,7 @@ export async function lokiClient(settings: Settings, context: OutputContext): Pr
       ...headersFor(chunk),
       "content-type": "application/json",
       ...(gzip && { "content-encoding": "gzip" }),
-      ...(authorization && { authorization: authorization() }),
+      ...(authorization && { authorization: await authorization() }),
     };
     const body = gzip ? await compress("gzip", text) : text;
     return client.request({ method: "POST", url, headers, body, signal, bodyLimit: ANSWER_LIMIT });

@@ -70,6 +70,12 @@ export interface Incident {
   readonly tag?: string;
 }
 
+/** Work that does not end, such as "looking up example.com". */
+export interface Stall {
+  readonly what: string;
+  readonly seconds: number;
+}
+
 /** Totals count from the start of the worker, over reloads. */
 export interface Reading {
   readonly eventsIn: number;
@@ -85,6 +91,8 @@ export interface Reading {
   readonly buffer?: BufferState;
   readonly retry?: RetryState;
   readonly tail?: TailState;
+  /** The oldest comes first. */
+  readonly stalls?: readonly Stall[];
   /** Messages that a Kafka input has yet to read. */
   readonly kafkaLag?: number;
 }

@@ -8,12 +8,14 @@ import {
   type Incident,
   type Reading,
   type RetryState,
+  type Stall,
   sum,
   type TailState,
 } from "../shared/status.js";
 
 const RATE_WINDOW = 10;
 const GROWTH_WINDOW = 60;
+const SHOWN_STALLS = 10;
 /** A lag below this is only what was written since the last read. */
 const LARGE_LAG = 1 << 20;
 
@@ -73,6 +75,7 @@ export class Meter {
       buffer: this.buffer(metrics, at),
       retry: this.retry(),
       tail: this.tail(metrics, at),
+      stalls: this.stalls(),
       kafkaLag: metrics.kafka_lag,
     };
   }
@@ -131,6 +134,12 @@ export class Meter {
       silentFor: Math.round(at - this.silence.since),
       backlogFor: Math.round(at - (this.backlogSince ?? at)),
     };
+  }
+
+  private stalls(): Stall[] | undefined {
+    const { context, mask } = this.subject;
+    const stalls = context.stalls.slice(0, SHOWN_STALLS).map(({ what, seconds }) => ({ what: mask(what), seconds }));
+    return stalls.length > 0 ? stalls : undefined;
   }
 
   private retry(): RetryState | undefined {

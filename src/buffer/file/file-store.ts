@@ -1,13 +1,12 @@
-import { readFileSync, statSync } from "node:fs";
 import fs from "node:fs/promises";
 import { join } from "node:path";
-import { setImmediate as nextTurn } from "node:timers/promises";
 import { codeOf, StartError } from "../../log/errors.js";
 import type { Backup } from "../backup.js";
 import type { ChunkKey, Compression } from "../chunk.js";
 import type { ExpansionLimit } from "../compression.js";
 import { disk, fileBlocks, isExhaustion, unlessMissing } from "../disk.js";
 import type { BufferHost } from "../host.js";
+import { Limiter } from "../limiter.js";
 import type { BufferSettings } from "../params.js";
 import { type ChunkStore, newChunkId, type Resumed, type StoredChunk } from "../stored-chunk.js";
 import { DescriptorPool } from "./descriptors.js";
@@ -16,8 +15,8 @@ import type { ChunkName, Layout } from "./layout.js";
 import { decodeMeta } from "./meta.js";
 import type { RecordShape } from "./records.js";
 
-/** A trip to the thread pool costs far more than reading a .meta, so this many names are taken in one turn. */
-const NAMES_PER_TURN = 100;
+/** Chunks that are looked at side by side, since each costs several trips to the thread pool. */
+const RESUMED_AT_ONCE = 8;
 
 /** The file and file_single buffers. `folders` exist and are locked; the first is the buffer's own. */
 export class FileStore implements ChunkStore {
@@ -69,17 +68,21 @@ export class FileStore implements ChunkStore {
         metas.set(this.layout.parseName(name.slice(0, -".meta".length))?.id, join(folder, name));
       }
       metas.delete(undefined);
-      for (const [i, name] of names.entries()) {
-        if (i % NAMES_PER_TURN === NAMES_PER_TURN - 1) await nextTurn();
+      const limiter = new Limiter(RESUMED_AT_ONCE);
+      const resuming = names.map(async (name) => {
         const parsed = this.layout.parseName(name);
-        if (!parsed) continue;
+        if (!parsed) return;
         // A crash between the two renames leaves the .meta under the other state's name.
-        const path = join(folder, name);
-        const chunk = await this.resume(path, parsed, metas.get(parsed.id)).catch((error) => this.skip(path, error));
+        const meta = metas.get(parsed.id);
         metas.delete(parsed.id);
-        const fillable = chunk && parsed.staged && folder === this.layout.folder && (await this.canFill(chunk));
-        if (chunk) (fillable ? resumed.staged : resumed.queued).push(chunk);
-      }
+        await limiter.run(async () => {
+          const path = join(folder, name);
+          const chunk = await this.resume(path, parsed, meta).catch((error) => this.skip(path, error));
+          const fillable = chunk && parsed.staged && folder === this.layout.folder && (await this.canFill(chunk));
+          if (chunk) (fillable ? resumed.staged : resumed.queued).push(chunk);
+        });
+      });
+      for (const result of await Promise.allSettled(resuming)) if (result.status === "rejected") throw result.reason;
       for (const orphan of metas.values()) await unlessMissing(disk.unlink(orphan));
     }
     for (const chunks of [resumed.staged, resumed.queued]) chunks.sort((a, b) => (a.id < b.id ? -1 : 1));
@@ -104,10 +107,10 @@ export class FileStore implements ChunkStore {
 
   private async resume(path: string, name: ChunkName, metaPath: string | undefined): Promise<FileChunk | undefined> {
     const { host, layout } = this;
-    const stat = statSync(path, { throwIfNoEntry: false });
+    const stat = await unlessMissing(fs.stat(path));
     if (!stat?.isFile()) return undefined;
     host.log.debug("restoring buffer file", { path });
-    const meta = metaPath === undefined ? undefined : decodeMeta(readFileSync(metaPath), metaPath);
+    const meta = metaPath === undefined ? undefined : decodeMeta(await fs.readFile(metaPath), metaPath);
     const createdAt = meta?.createdAt ?? Math.min(stat.birthtimeMs || Infinity, stat.mtimeMs) / 1000;
     const key = meta?.key ?? layout.keyFromName(name, createdAt);
     const ownMeta = layout.single ? undefined : (metaPath ?? `${path}.meta`);

@@ -1,7 +1,7 @@
 // The folders and names of chunk files, which are Fluentd's.
-import { statSync } from "node:fs";
 import fs from "node:fs/promises";
 import { basename, dirname, join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
 import { decodeText, encodeText } from "../../event/codec/utf8.js";
 import { valueText } from "../../event/value-text.js";
 import { ConfigError } from "../../log/errors.js";
@@ -26,13 +26,18 @@ export interface ChunkName {
   readonly label: string;
 }
 
-const isFolder = (path: string): boolean | undefined => {
-  try {
-    return statSync(path).isDirectory();
-  } catch {
-    return undefined;
-  }
-};
+const CHECK_MS = 2000;
+const lastSeen = new Map<string, boolean | undefined>();
+
+/** Undefined when nothing is there. A path whose mount hangs, as at a reload, is what it was the last time. */
+export async function isFolder(path: string): Promise<boolean | undefined> {
+  const look = fs.stat(path).then(
+    (found) => lastSeen.set(path, found.isDirectory()),
+    () => lastSeen.set(path, undefined),
+  );
+  await (lastSeen.has(path) ? Promise.race([look, sleep(CHECK_MS, undefined, { ref: false })]) : look);
+  return lastSeen.get(path);
+}
 
 /** Bytes in a file's name. */
 const LONGEST_NAME = 255;
@@ -50,6 +55,8 @@ export class Layout {
     settings: Pick<BufferSettings, "type" | "path" | "path_suffix">,
     private readonly keys: KeySet,
     private readonly placement: Placement,
+    /** What `isFolder` says of `path`. */
+    pathIsFolder: boolean | undefined,
   ) {
     const { path } = settings;
     const { rootDir, workerId, workers, workerIds } = placement;
@@ -64,7 +71,7 @@ export class Layout {
         throw new ConfigError('a file buffer needs "path", or else root_dir in <system> and an @id');
       this.folder = join(rootDir, "buffer");
       this.perWorker = { parent: dirname(dirname(rootDir)), rest: join(basename(rootDir), "buffer") };
-    } else if (isFolder(path) ?? !path.includes(".*")) {
+    } else if (pathIsFolder ?? !path.includes(".*")) {
       this.folder = workers > 1 ? join(path, `worker${workerId}`) : path;
       this.perWorker = { parent: path, rest: "" };
     } else {
@@ -98,7 +105,11 @@ export class Layout {
     const folders = names
       .filter((name) => /^worker\d+$/.test(name) && !owned.includes(name))
       .map((name) => join(parent, name, rest));
-    return [...(workers > 1 && rest === "" ? [parent] : []), ...folders].filter(isFolder);
+    const orphans: string[] = [];
+    for (const folder of [...(workers > 1 && rest === "" ? [parent] : []), ...folders]) {
+      if (await isFolder(folder)) orphans.push(folder);
+    }
+    return orphans;
   }
 
   nameOf({ id, staged, label }: ChunkName): string {

@@ -50,15 +50,15 @@ const CA_BUNDLES = [
 async function makeContext(options: ClientTlsOptions): Promise<SecureContext> {
   const { createSecureContext, rootCertificates } = await import("node:tls");
   const { certPath, privateKeyPath, caPaths = [], systemCas = true } = options;
-  const ca = caPaths.map(readCertificates);
+  const ca = await Promise.all(caPaths.map(readCertificates));
   if (systemCas && !options.insecure) {
     const bundle = [process.env.SSL_CERT_FILE, ...CA_BUNDLES].find((path) => path && existsSync(path));
-    ca.push(...(bundle ? [readCertificates(bundle)] : rootCertificates));
+    ca.push(...(bundle ? [await readCertificates(bundle)] : rootCertificates));
     const extra = process.env.NODE_EXTRA_CA_CERTS;
-    if (extra && existsSync(extra)) ca.push(readCertificates(extra));
+    if (extra && existsSync(extra)) ca.push(await readCertificates(extra));
   }
-  const cert =
-    certPath && [certPath, options.certChainPath].map((path) => (path ? readCertificates(path) : "")).join("\n");
+  const chain = certPath && options.certChainPath ? await readCertificates(options.certChainPath) : "";
+  const cert = certPath && `${await readCertificates(certPath)}\n${chain}`;
   const key = privateKeyPath && keyText(await readPrivateKey(privateKeyPath, options.privateKeyPassphrase));
   try {
     return createSecureContext({

@@ -90,7 +90,7 @@ async function certificateAndKey(settings: Settings): Promise<{ cert: string; ke
   const { cert_path, private_key_path, ca_cert_path, ca_private_key_path } = settings;
   if (cert_path && private_key_path) {
     const key = await readPrivateKey(private_key_path, settings.private_key_passphrase);
-    return { cert: readCertificates(cert_path), key: keyText(key) };
+    return { cert: await readCertificates(cert_path), key: keyText(key) };
   }
   const { generateCertificate } = await import("./certificate.js");
   const { cert, key } = await generateCertificate({
@@ -105,7 +105,7 @@ async function certificateAndKey(settings: Settings): Promise<{ cert: string; ke
     issuer:
       ca_cert_path && ca_private_key_path
         ? {
-            cert: readCertificates(ca_cert_path),
+            cert: await readCertificates(ca_cert_path),
             key: await readPrivateKey(ca_private_key_path, settings.ca_private_key_passphrase),
           }
         : undefined,
@@ -127,7 +127,7 @@ async function makeServer(settings: Settings): Promise<Server> {
   const { createServer } = await import("node:tls");
   const options: SecureContextOptions = {
     ...(await certificateAndKey(settings)),
-    ca: settings.ca_path && readCertificates(settings.ca_path),
+    ca: settings.ca_path && (await readCertificates(settings.ca_path)),
     minVersion: nodeVersion(settings.min_version ?? settings.version),
     maxVersion: nodeVersion(settings.max_version ?? settings.version),
     ciphers: settings.ciphers,

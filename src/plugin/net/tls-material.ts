@@ -1,9 +1,10 @@
 // What TLS servers and clients share: versions, and certificates and keys read from files that may be replaced.
 import type { KeyObject } from "node:crypto";
-import { readFileSync, statSync } from "node:fs";
+import { readFile, stat } from "node:fs/promises";
 import type { SecureVersion } from "node:tls";
 import { ConfigError, codeOf, messageOf } from "../../log/errors.js";
 import type { Logger } from "../../log/logger.js";
+import { rechecker } from "./recheck.js";
 
 export const TLS_VERSIONS = ["TLSv1_1", "TLSv1_2", "TLSv1_3", "TLS1_1", "TLS1_2", "TLS1_3"] as const;
 export type TlsVersion = (typeof TLS_VERSIONS)[number];
@@ -16,23 +17,23 @@ export const nodeVersion = (version: TlsVersion | undefined): SecureVersion | un
 /** OpenSSL's own words, without the codes and source lines around them. */
 export const tlsReason = (error: unknown): string => (error as { reason?: string }).reason ?? messageOf(error).trim();
 
-function readPem(path: string): string {
+async function readPem(path: string): Promise<string> {
   try {
-    return readFileSync(path, "latin1");
+    return await readFile(path, "latin1");
   } catch (error) {
     throw new ConfigError(`cannot read ${path} (${codeOf(error)})`);
   }
 }
 
-export function readCertificates(path: string): string {
-  const text = readPem(path);
+export async function readCertificates(path: string): Promise<string> {
+  const text = await readPem(path);
   if (!/-BEGIN (TRUSTED )?CERTIFICATE-/.test(text)) throw new ConfigError(`${path} holds no PEM certificate`);
   return text;
 }
 
 export async function readPrivateKey(path: string, passphrase = ""): Promise<KeyObject> {
   const { createPrivateKey } = await import("node:crypto");
-  const key = readPem(path);
+  const key = await readPem(path);
   try {
     return createPrivateKey({ key, passphrase });
   } catch (error) {
@@ -43,9 +44,9 @@ export async function readPrivateKey(path: string, passphrase = ""): Promise<Key
 
 export const keyText = (key: KeyObject): string => key.export({ type: "pkcs8", format: "pem" }).toString();
 
-function stampOf(path: string): string {
+async function stampOf(path: string): Promise<string> {
   try {
-    const { ino, size, ctimeMs } = statSync(path);
+    const { ino, size, ctimeMs } = await stat(path);
     return `${ino}:${size}:${ctimeMs}`;
   } catch (error) {
     return String(codeOf(error));
@@ -60,24 +61,24 @@ export async function followFiles<T>(
   paths: readonly (string | undefined)[],
   make: () => Promise<T>,
 ): Promise<(log: Logger) => Promise<T>> {
-  const stamp = (): string => paths.map((path) => path && stampOf(path)).join();
-  let seen = stamp();
-  let current: Promise<T> = Promise.resolve(await make());
-  return (log) => {
-    const now = stamp();
-    if (now === seen) return current;
+  const stamp = async (): Promise<string> => (await Promise.all(paths.map((path) => path && stampOf(path)))).join();
+  let seen = await stamp();
+  let current = await make();
+  let recheck: (() => Promise<unknown>) | undefined;
+  const check = async (log: Logger): Promise<void> => {
+    const now = await stamp();
+    if (now === seen) return;
     seen = now;
-    const previous = current;
-    current = make().then(
-      (value) => {
-        log.info("loaded the changed TLS files");
-        return value;
-      },
-      (error) => {
-        log.warn("the changed TLS files cannot be used, so the earlier ones still are", { error });
-        return previous;
-      },
-    );
+    try {
+      current = await make();
+      log.info("loaded the changed TLS files");
+    } catch (error) {
+      log.warn("the changed TLS files cannot be used, so the earlier ones still are", { error });
+    }
+  };
+  return async (log) => {
+    recheck ??= rechecker(() => check(log));
+    await recheck();
     return current;
   };
 }

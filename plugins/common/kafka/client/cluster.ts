@@ -1,4 +1,4 @@
-import { lookup } from "node:dns/promises";
+import dns from "node:dns/promises";
 import { messageOf } from "fluentd-ts/plugin";
 import { addressText, Channel, type ChannelOptions } from "./channel.js";
 import { KafkaError, NO_ANSWER } from "./errors.js";
@@ -57,7 +57,7 @@ export class Cluster {
     // A certificate is checked against the name.
     if (!resolveSeeds || tls) return seeds;
     const expand = async ({ host, port }: Address): Promise<Address[]> => {
-      const found = await lookup(host, { all: true }).catch(() => [{ address: host }]);
+      const found = await dns.lookup(host, { all: true }).catch(() => [{ address: host }]);
       return found.map(({ address }) => ({ host: address, port }));
     };
     return (await Promise.all(seeds.map(expand))).flat();
