@@ -69,8 +69,9 @@ export class Branches {
       const receipt = allOf(parts.map((part) => part.receipt));
       if (flow.patient) return receipt;
       for (const part of parts) sent.push(part);
-      if (refused) onRefusal();
-      if (!forgiven) receipt.accepted.catch(onRefusal);
+      // At once, since a joiner offers its events again before this turn ends.
+      if (refused || (receipt.failure && !forgiven)) onRefusal();
+      else if (!forgiven) receipt.accepted.catch(onRefusal);
       return receipt;
     };
   }
