@@ -45,7 +45,7 @@ export default defineOutput({
     command_timeout: duration({
       default: 270,
       min: 0.001,
-      doc: "How long the command may refuse input before it is stopped.",
+      doc: "How long the command may refuse input, or stay silent after its input has ended, before it is stopped.",
     }),
     suppress_error_log_interval: duration({
       default: 0,

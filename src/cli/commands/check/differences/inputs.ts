@@ -144,6 +144,12 @@ export const INPUTS: readonly Topic[] = [
         ],
       ],
       "input exec": [[absent("encoding"), "exec keeps non-ASCII output; Fluentd replaces it unless encoding is set."]],
+      "output exec_filter": [
+        [
+          always,
+          "what a dead child had not answered goes to a new one, whatever child_respawn says; Fluentd loses it.",
+        ],
+      ],
       "output exec": [
         [
           always,
