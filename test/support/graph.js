@@ -85,3 +85,9 @@ export class Rig {
 /** A <match> for the probe output, with the id `out`. */
 export const probe = (buffer, { pattern = "**", id = "out", keys = "", rest = "" } = {}) =>
   `<match ${pattern}>\n@type probe\n@id ${id}\n<buffer ${keys}>\n${buffer}\n</buffer>\n${rest}\n</match>\n`;
+
+/** The same as a <store>, whose argument is `flags`. */
+export const store = (id, buffer, flags = "") =>
+  `<store ${flags}>\n@type probe\n@id ${id}\n<buffer>\n${buffer}\n</buffer>\n</store>\n`;
+
+export const copy = (...stores) => `<match **>\n@type copy\n${stores.join("")}</match>\n`;

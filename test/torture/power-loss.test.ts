@@ -29,10 +29,14 @@ const SOURCES = {
   },
 };
 
+/** Each line begins an event, so the last of each tag is held. */
+const CONCAT = "<filter **>\n@type concat\nkey text\nmultiline_start_regexp /^/\n</filter>\n";
+SOURCES.held = SOURCES.acknowledged;
+
 async function lossesOver(source, buffer, { fsync = true, rounds = 4 } = {}) {
   const dir = scratch({ "app.log": "", "state/.keep": "" });
   const config =
-    (source === "tailed" ? TAIL : "") +
+    ({ tailed: TAIL, held: CONCAT }[source] ?? "") +
     probe(`${buffer}\nchunk_limit_records 7\nflush_at_shutdown true`, { keys: "tag" });
   const [layer, checker, random] = [new FragileDisk(`${dir}/state`), new Checker(1000), seeded(1)];
   const cuts = [];
@@ -68,6 +72,7 @@ test.each([
   ["acknowledged", "@type file"],
   ["acknowledged", "@type file\ncompress gzip"],
   ["acknowledged", "@type file_single"],
+  ["held", "@type file"],
   ["tailed", "@type file"],
   ["tailed", "@type memory"],
 ])("%s events survive with %j", { timeout: 300_000 }, async (source, buffer) => {

@@ -38,20 +38,29 @@ const tail = (tag) =>
 const toAggregator = (pattern, type) =>
   `<match ${pattern}>\n@type forward\n@id ${type}\nrequire_ack_response true\nack_response_timeout 2\nsend_timeout 2\nheartbeat_type none\nkeepalive true\n<server>\nhost 127.0.0.1\nport ${ports.proxy}\n</server>\n${buffer(type)}\n</match>\n`;
 
+// Every line begins an event, so each joiner always holds the last line of each tag, and events stay as they were sent.
+const CONCAT =
+  "<filter to_* forward http>\n@type concat\nkey text\nmultiline_start_regexp /^/\nflush_interval 0.3\n</filter>\n";
+const DETECT_EXCEPTIONS = `<filter **>\n@type record_transformer\n<record>\nlog java.lang.Error: x\n</record>\n</filter>
+<match **>\n@type detect_exceptions\nremove_tag_prefix none\nmultiline_flush_interval 0.3\n@label @OUT\n</match>\n`;
+const UNMARK = "<filter **>\n@type record_transformer\nremove_keys log\n</filter>\n";
+
 const forwarder = new Victim(
   `${dir}/forwarder`,
   source("forward", ports.forward) +
     source("http", ports.http) +
     tail("to_memory") +
     tail("to_file") +
+    CONCAT +
     toAggregator("to_memory", "memory") +
     toAggregator("to_file forward http", "file"),
 );
 const aggregator = new Victim(
   `${dir}/aggregator`,
-  `${source("forward", ports.aggregator)}<match http>\n@type copy\n<store>\n@type file\n@id archive\npath ${dir}/archive\nappend true\n<format>\n@type json\n</format>\n${buffer("file", "[]")}\n</store>\n<store>\n@type relabel\n@label @OUT\n</store>\n</match>
-<match to_* forward>\n@type relabel\n@label @OUT\n</match>
-<label @OUT>\n<match **>\n@type http\n@id destination\nendpoint http://127.0.0.1:${ports.destination}/\nread_timeout 2\n${buffer("file")}\n</match>\n</label>\n`,
+  `${source("forward", ports.aggregator)}<match http>\n@type copy\n<store>\n@type file\n@id archive\npath ${dir}/archive\nappend true\n<format>\n@type json\n</format>\n${buffer("file", "[]")}\n</store>\n<store>\n@type relabel\n@label @JOIN\n</store>\n</match>
+<match to_* forward>\n@type relabel\n@label @JOIN\n</match>
+<label @JOIN>\n${DETECT_EXCEPTIONS}</label>
+<label @OUT>\n${UNMARK}<match **>\n@type http\n@id destination\nendpoint http://127.0.0.1:${ports.destination}/\nread_timeout 2\n${buffer("file")}\n</match>\n</label>\n`,
 );
 const victims = [forwarder, aggregator];
 
