@@ -277,11 +277,13 @@ export class ChunkBuffer implements SlotOwner {
     await slot.settled();
     const { chunk } = slot;
     if (loss || chunk.successors.length === 0) await this.remove(chunk, loss);
-    else
+    else {
+      chunk.freeContent?.();
       Promise.all(chunk.successors.map(({ safe }) => safe)).then(
         () => this.remove(chunk),
         (error) => this.remove(chunk, error),
       );
+    }
     this.admitBlocked();
     if (this.parts.store.persistent || this.stopping) return;
     this.shedExcess();

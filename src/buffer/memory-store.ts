@@ -58,6 +58,10 @@ class MemoryChunk extends StoredChunk {
 
   verify(): void {}
 
+  override freeContent(): void {
+    for (const block of this.stored.splice(0)) returnBlock(block);
+  }
+
   remove(loss?: Error): void {
     const blocks = this.stored.splice(0);
     // A delivery that was cut off may still be reading them.

@@ -57,6 +57,8 @@ export abstract class StoredChunk implements Chunk {
   abstract seal(): void | Promise<void>;
   /** Before a delivery: cuts a resumed chunk back to what is whole, which may be nothing. */
   abstract verify(): void | Promise<void>;
+  /** For a delivered chunk that waits for its successors: gives back memory, which no limit counts any more. */
+  freeContent?(): void;
   /** Deletes the chunk. With `loss`, its events are not safe: a file stays, and else their sources must keep them. */
   abstract remove(loss?: Error): void | Promise<void>;
   abstract storedBlocks(): AsyncIterable<Buffer>;
