@@ -2,8 +2,10 @@
 import fs from "node:fs/promises";
 import net from "node:net";
 import { basename, dirname } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
 import { crc32 } from "node:zlib";
 import { codeOf, StartError } from "../log/errors.js";
+import { unlessMissing } from "./disk.js";
 
 export type Release = () => Promise<void>;
 
@@ -13,7 +15,8 @@ function listenOn(path: string): Promise<Release | undefined> {
   const release: Release = () => new Promise((closed) => server.close(() => closed()));
   return new Promise((resolve, reject) => {
     server.on("error", (error) => (codeOf(error) === "EADDRINUSE" ? resolve(undefined) : reject(error)));
-    server.listen({ path, exclusive: true }, () => resolve(release));
+    // Only who may write to a socket can tell that it is alive, and another container may run as another user.
+    server.listen({ path, exclusive: true, writableAll: !path.startsWith("\0") }, () => resolve(release));
   });
 }
 
@@ -36,23 +39,56 @@ export async function tryLockOnHost(path: string): Promise<Release | undefined> 
   return listenOn(`\0fluentd-ts:${dev}:${ino}:${nameDigest(path)}`);
 }
 
+const socketName = (path: string): string => `.${nameDigest(path)}.lock`;
+
+/** A socket's path may have only 107 bytes, so on Linux it goes through a descriptor of the folder. */
+async function openFolderOf(path: string): Promise<{ base: string; close: Release }> {
+  const folder = process.platform === "linux" ? await fs.open(dirname(path), "r") : undefined;
+  return { base: folder ? `/proc/self/fd/${folder.fd}` : dirname(path), close: async () => folder?.close() };
+}
+
+/**
+ * Listens on `name`, in place of a socket that a dead process has left. Two who did that at once would remove
+ * each other's, so each first shows a socket of its own, and steps back if it sees another.
+ */
+async function listenInFolder(base: string, name: string): Promise<Release | undefined> {
+  const socket = `${base}/${name}`;
+  for (; ; await sleep(Math.random() * 50)) {
+    const release = await listenOn(socket);
+    if (release || (await answers(socket))) return release;
+    const own = `${name}.${Math.random().toString(16).slice(2)}`;
+    const withdraw = await listenOn(`${base}/${own}`);
+    try {
+      const others = (await fs.readdir(base)).filter((other) => other.startsWith(`${name}.`) && other !== own);
+      const alive = await Promise.all([...others, name].map((other) => answers(`${base}/${other}`)));
+      if (alive.includes(true)) continue;
+      await unlessMissing(fs.unlink(socket));
+      return await listenOn(socket);
+    } finally {
+      await withdraw?.();
+    }
+  }
+}
+
 /** A socket in the folder itself is seen by other containers that mount it. */
 async function tryLockInFolder(path: string): Promise<Release | undefined> {
-  const folder = await fs.open(dirname(path), "r");
-  // A socket's path may have only 107 bytes.
-  const base = process.platform === "linux" ? `/proc/self/fd/${folder.fd}` : dirname(path);
-  const socket = `${base}/.${nameDigest(path)}.lock`;
-  let release: Release | undefined;
-  try {
-    release = await listenOn(socket);
-    if (!release && !(await answers(socket))) release = await fs.unlink(socket).then(() => listenOn(socket));
-  } catch {
-    // The file system holds no sockets; the lock on this host has to do.
-    release = NOTHING_HELD;
-  }
-  if (release) return () => release().finally(() => folder.close());
-  await folder.close();
+  // Where the folder cannot be listed or written, or holds no sockets, the lock on this host has to do.
+  const folder = await openFolderOf(path).catch(() => undefined);
+  if (!folder) return NOTHING_HELD;
+  const { base, close } = folder;
+  const release = await listenInFolder(base, socketName(path)).catch(() => NOTHING_HELD);
+  if (release) return () => release().finally(close);
+  await close();
   return undefined;
+}
+
+/** Whether a process holds `lockPath(path)`. It changes nothing on disk. */
+export async function isLocked(path: string): Promise<boolean> {
+  const onHost = await tryLockOnHost(path);
+  if (!onHost) return true;
+  await onHost();
+  const { base, close } = await openFolderOf(path);
+  return answers(`${base}/${socketName(path)}`).finally(close);
 }
 
 /** Claims `path`, whose folder must exist, for this process. Throws StartError when another holds it. */

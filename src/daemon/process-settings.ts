@@ -80,12 +80,15 @@ export function prepareRootDir({ root_dir: dir, dir_permission: mode }: SystemSe
   }
 }
 
-/** Whether `pid` is a live process of this program; after a crash its number may belong to another. */
+/**
+ * Whether `pid` is another live daemon. After a crash the number may belong to another program, and in a new
+ * container to a thread of this process or of the one that launched it.
+ */
 function isRunningDaemon(pid: number): boolean {
   try {
-    return (
-      pid !== process.pid && /fluentd|^(worker|supervisor):/.test(fs.readFileSync(`/proc/${pid}/cmdline`, "latin1"))
-    );
+    const read = (name: string): string => fs.readFileSync(`/proc/${pid}/${name}`, "latin1");
+    const isOther = pid !== process.pid && pid !== process.ppid && read("status").includes(`\nTgid:\t${pid}\n`);
+    return isOther && /fluentd|^(worker|supervisor):/.test(read("cmdline"));
   } catch {
     return false;
   }
@@ -101,7 +104,8 @@ export function writePidFile(path: string): void {
   }
   process.on("exit", () => {
     try {
-      fs.unlinkSync(path);
+      // A daemon in another container, whose process this one cannot see, may have taken the file over.
+      if (fs.readFileSync(path, "utf8") === `${process.pid}\n`) fs.unlinkSync(path);
     } catch {
       // After --user the folder may be out of reach; a stale file does not hinder the next start.
     }

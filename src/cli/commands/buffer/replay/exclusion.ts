@@ -1,7 +1,7 @@
 // Keeps a replay out of the folders that a running agent or another replay works in.
 import fs from "node:fs/promises";
 import { dirname, join, resolve } from "node:path";
-import { lockPath, type Release, tryLockOnHost } from "../../../../buffer/lock.js";
+import { isLocked, lockPath, type Release } from "../../../../buffer/lock.js";
 import { StartError } from "../../../../log/errors.js";
 import { isChunk, type StoredFile } from "../find.js";
 
@@ -36,22 +36,27 @@ export class Exclusion {
       await fs.access(folder, fs.constants.W_OK).catch(() => {
         throw new Error(`${folder} cannot be written, so its files could not be marked as delivered`);
       });
-      const release = await tryLockOnHost(join(folder, ".replay"));
-      if (!release) throw new Error(`another replay is at work in ${folder}`);
-      this.releases.push(release);
+      if (!(await this.lock(join(folder, ".replay")))) throw new Error(`another replay is at work in ${folder}`);
     }
     for (const pattern of new Set(files.flatMap((file) => (file.pattern ? resolve(file.pattern) : [])))) {
-      const release = await (dryRun ? tryLockOnHost : lockPath)(pattern).catch((error) => {
-        if (!(error instanceof StartError)) throw error;
-      });
-      if (!release) throw liveBuffer(dirname(pattern), "a running fluentd-ts");
-      if (dryRun) await release();
-      else this.releases.push(release);
+      const isFree = dryRun ? !(await isLocked(pattern)) : await this.lock(pattern);
+      if (!isFree) throw liveBuffer(dirname(pattern), "a running fluentd-ts");
     }
     // Fluentd takes no lock, but it keeps all its chunks open.
     this.holders = await holdersOf(files);
     const open = files.find((file) => isChunk(file) && this.holders.has(file.path));
     if (open) throw liveBuffer(dirname(open.path), `process ${this.holders.get(open.path)}`);
+  }
+
+  /** False when another process holds it. */
+  private async lock(path: string): Promise<boolean> {
+    try {
+      this.releases.push(await lockPath(path));
+      return true;
+    } catch (error) {
+      if (error instanceof StartError) return false;
+      throw error;
+    }
   }
 
   async release(): Promise<void> {

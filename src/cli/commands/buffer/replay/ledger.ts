@@ -41,7 +41,7 @@ export function savePosition(content: Content, position: Position): Promise<void
 
 export const forgetPosition = (content: Content): Promise<void> => unlessMissing(fs.unlink(positionFile(content)));
 
-/** Runs `work` between two writes of a daemon's secondary_file, which holds the same lock. */
+/** Runs `work` between two writes of a daemon's secondary_file, which holds the same lock if it is in this container. */
 export async function betweenWrites<T>(path: string, work: () => Promise<T>): Promise<T> {
   let release = await tryLockOnHost(path);
   while (!release) release = await sleep(LOCK_POLL_MS).then(() => tryLockOnHost(path));
@@ -56,18 +56,28 @@ async function markedName(path: string, mark: Mark): Promise<string> {
   }
 }
 
+/** Gives a file its name back. If secondary_file has used the name again, the file gets one beside it. */
+async function unmark(marked: string, path: string): Promise<void> {
+  await fs.link(marked, path).then(
+    () => fs.unlink(marked),
+    () => fs.rename(marked, `${path}.${Date.now()}`),
+  );
+}
+
 /** Renames or removes a file. False, with nothing changed, if it has grown since it was read. */
 export const retire = (content: Content, fate: Mark | "removed"): Promise<boolean> =>
   betweenWrites(content.path, async () => {
     const { path, metaPath, kind, size } = content;
     if ((await fs.stat(path)).size !== size) return false;
+    const marked = await markedName(path, fate === "removed" ? "replayed" : fate);
+    await fs.rename(path, marked);
+    // A daemon in another container looks at the name after it writes, so one of the two sees what the other did.
+    if ((await fs.stat(marked)).size !== size) return unmark(marked, path).then(() => false);
     if (fate === "removed") {
-      await fs.unlink(path);
+      await fs.unlink(marked);
       if (metaPath) await unlessMissing(fs.unlink(metaPath));
-    } else {
-      const marked = await markedName(path, fate);
-      await fs.rename(path, marked);
-      if (metaPath) await fs.rename(metaPath, kind === "backup" ? hiddenMeta(marked) : `${marked}.meta`);
+    } else if (metaPath) {
+      await fs.rename(metaPath, kind === "backup" ? hiddenMeta(marked) : `${marked}.meta`);
     }
     await forgetPosition(content);
     await syncFolder(dirname(path));
