@@ -10,11 +10,12 @@ import {
 } from "fluentd-ts/plugin";
 import { injectSection } from "fluentd-ts/plugin/fields";
 import { ChunkFiles } from "../common/files/chunk-files.js";
+import { checkLimits, limitParams, RETENTION } from "../common/files/retention/limits.js";
+import { INDEX, PathPattern } from "../common/files/retention/path-pattern.js";
+import { Retention } from "../common/files/retention/retention.js";
+import { COMPRESSED_SUFFIX } from "../common/files/rotate.js";
 import { timeFormatFor } from "../common/files/slice-format.js";
 import { symlinkKeeper } from "../common/files/symlink.js";
-
-const INDEX = "_**";
-const COMPRESSED_SUFFIX = { text: "", gzip: ".gz", zstd: ".zstd" };
 
 const params = {
   path: string({ doc: "The start of the file name, with placeholders. A `*` marks where time and index go." }),
@@ -32,6 +33,7 @@ const params = {
     optional: true,
     doc: "The v0.12 way to give the time in the name, and with it the `timekey`.",
   }),
+  ...limitParams,
   format: formatterSection({ defaults: { "@type": "out_file" } }),
   inject: injectSection(),
 };
@@ -75,17 +77,29 @@ export default defineOutput({
     }
     // Expanded in parts, so that event data cannot pass for the place of the index.
     const parts = text.split(INDEX).map((part) => context.chunking.template("path", part, { check: "none" }));
-    const files = new ChunkFiles({ template: text, compression, recompress }, context);
+    const pattern = new PathPattern(text);
+    checkLimits(values, pattern, context);
+    const hasGaps = RETENTION.some((name) => values[name] !== undefined);
+    const files = new ChunkFiles(
+      { template: text, compression, recompress, rotateSize: values.rotate_size, hasGaps },
+      context,
+    );
     await files.checkWritable("path");
+    const { configuration } = context;
+    const retention =
+      hasGaps && configuration ? new Retention(values, pattern, files.turns, configuration, context) : undefined;
     return {
       format: inject.addsNothing ? formatOf(format) : (event, out) => format.format(inject.apply(event), out),
       chunkStaged: symlinkKeeper(values, context),
       write(chunk) {
         const expanded = parts.map((part) => part.expand(chunk));
-        return append
+        const writing = append
           ? files.append(chunk, expanded.join(INDEX))
           : files.create(chunk, (index) => expanded.join(`_${index}`));
+        return writing.finally(() => retention?.noteWrite());
       },
+      start: () => retention?.start(),
+      close: () => retention?.close(),
     };
   },
 });

@@ -21,7 +21,7 @@ export default defineOutput({
     }
     const template = chunking.template("directory", text);
     const suffix = compress === "gzip" ? ".gz" : "";
-    const files = new ChunkFiles({ template: text, compression: compress }, context);
+    const files = new ChunkFiles({ template: text, compression: compress, replayable: true }, context);
     await files.checkWritable("directory");
     return {
       write(chunk) {

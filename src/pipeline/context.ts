@@ -118,6 +118,10 @@ export class PluginContext implements Context, PluginStatus {
     return this.outlet.flow;
   }
 
+  get configuration(): Element | undefined {
+    return this.graph.trial ? undefined : this.graph.root;
+  }
+
   get reloading(): boolean {
     return this.graph.reloading;
   }

@@ -117,4 +117,6 @@ export interface OutputContext extends Context {
   readonly isSecondary: boolean;
   /** Whether events reach `write`, not `process`. */
   readonly buffered: boolean;
+  /** @internal The whole configuration, of all workers. Undefined where a command runs only a part of it. */
+  readonly configuration?: Element;
 }

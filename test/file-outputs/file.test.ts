@@ -1,43 +1,9 @@
 import fs from "node:fs";
-import { gunzipSync, gzipSync } from "node:zlib";
 import { expand } from "fluentd-ts/plugin/compression";
-import { expect, onTestFinished, test } from "vitest";
-import { scratch } from "../support/daemon.js";
-import { Rig } from "../support/graph.js";
+import { expect, test } from "vitest";
+import { started } from "./support.js";
 
 const SERVICE = "$\u007bservice}";
-
-function started(
-  settings,
-  { keys = "[]", buffer = "@type memory\nflush_mode immediate", files = { "out/.keep": "" } } = {},
-) {
-  const rig = new Rig(scratch(files));
-  onTestFinished(() => rig.stop());
-  return rig.start(
-    `<match **>\n@type file\n@id out\n${settings}\n<format>\n@type json\n</format>\n<buffer ${keys}>\n${buffer}\n</buffer>\n</match>`,
-  );
-}
-
-/** Leaves a file as a crash in the middle of appending `added` would. */
-function interrupt(folder, name, before, added) {
-  fs.writeFileSync(`${folder}/${name}`, Buffer.concat([before, added]));
-  fs.symlinkSync(`${fs.statSync(`${folder}/${name}`).ino}:${before.length}:${name}`, `${folder}/.${name}.writing`);
-}
-
-test("half a line that a crash left is removed before the next write", async () => {
-  const rig = await started("path DIR/out/a\nappend true");
-  interrupt(`${rig.dir}/out`, "a.log", Buffer.from('{"n":1}\n'), Buffer.from('{"n":2}\n{"n'));
-  await rig.send("a", [{ n: 3 }]).safe;
-  expect(fs.readFileSync(`${rig.dir}/out/a.log`, "utf8")).toBe('{"n":1}\n{"n":2}\n{"n":3}\n');
-  expect(fs.readdirSync(`${rig.dir}/out`)).toEqual([".keep", "a.log"]);
-});
-
-test("half a gzip member that a crash left does not spoil the later ones", async () => {
-  const rig = await started("path DIR/out/a\nappend true\ncompress gzip");
-  interrupt(`${rig.dir}/out`, "a.log.gz", gzipSync('{"n":1}\n'), gzipSync('{"n":2}\n').subarray(0, 15));
-  await rig.send("a", [{ n: 2 }]).safe;
-  expect(gunzipSync(fs.readFileSync(`${rig.dir}/out/a.log.gz`)).toString()).toBe('{"n":1}\n{"n":2}\n');
-});
 
 test("a field cannot lead out of the configured folder, by dots, by a symlink or by its length", async () => {
   const rig = await started(`path DIR/out/${SERVICE}/log`, {
@@ -59,6 +25,16 @@ test("concurrent flushes get a file each", async () => {
   await Promise.all([0, 1, 2, 3, 4].map((n) => rig.send("a", [{ n }]).safe));
   const contents = [0, 1, 2, 3, 4].map((index) => JSON.parse(fs.readFileSync(`${rig.dir}/out/a_${index}.log`)).n);
   expect(contents.sort()).toEqual([0, 1, 2, 3, 4]);
+});
+
+test("flushes that make one new folder at once all reach it", async () => {
+  const rig = await started("path DIR/out/$\u007btag[0]}/$\u007btag[1]}", {
+    keys: "tag",
+    buffer: "@type memory\nflush_mode immediate\nflush_thread_count 8\nflush_thread_burst_interval 0",
+  });
+  await Promise.all(Array.from({ length: 400 }, (_, n) => rig.send(`${n >> 2}.${n & 3}`, [{ n }]).safe));
+  expect(rig.dropped()).toEqual({});
+  expect(fs.readdirSync(`${rig.dir}/out`, { recursive: true }).filter((name) => /log$/.test(name))).toHaveLength(400);
 });
 
 test("a gzip buffer can feed a zstd file", async () => {

@@ -1,94 +1,122 @@
-// Appends a chunk to a file so that a crash leaves no half record for the next write to run into.
+// Appends chunks to files that others may append to as well. Nothing is ever cut off such a file, since no lock
+// keeps out every other writer: a write that failed is finished instead of taken back.
 import fs from "node:fs/promises";
 import { basename, dirname, join } from "node:path";
-import { type Compression, type Context, ParseError } from "fluentd-ts/plugin";
-import { expand } from "fluentd-ts/plugin/compression";
-import { fileBlocks, type OpenFile, syncFolder, unlessMissing, withFile, writeAll } from "fluentd-ts/plugin/files";
+import type { Chunk, Context } from "fluentd-ts/plugin";
+import { type Encoding, piecesOf } from "./content.js";
+import { OutputFile } from "./output-file.js";
+import { rotate } from "./rotate.js";
+import { endsInHalfMember, missingLineEnd } from "./torn-end.js";
 
-export interface Content {
-  readonly compression: Compression;
-  blocks(): AsyncIterable<Buffer>;
+const MOST_UNFINISHED = 16;
+
+/** A piece of which the disk took only the beginning. */
+interface Unfinished {
+  readonly chunk: Chunk;
+  /** How many pieces of the chunk are written once this one is. */
+  readonly pieces: number;
+  readonly inode: bigint;
+  readonly size: number;
+  readonly rest: Buffer;
 }
 
-/** A hidden symlink, made in one step, that says which file is being written and how long it was before. */
-const markerOf = (family: string): string => join(dirname(family), `.${basename(family).slice(-200)}.writing`);
-
-async function endsWithNewline(content: Content): Promise<boolean> {
-  let last: number | undefined;
-  for await (const block of content.blocks()) last = block.at(-1) ?? last;
-  return last === 0x0a;
+export interface AppendRules extends Encoding {
+  readonly rotateSize?: number;
 }
 
-/** Where the whole records among the bytes from `start` on end. */
-async function endOfWhole(path: string, start: number, size: number, content: Content): Promise<number> {
-  if (content.compression !== "text") {
+/** An earlier release left this symlink after a crash. If that ran again, it would cut the file back by it. */
+export const removeOldMarker = (path: string): Promise<void> =>
+  fs.unlink(join(dirname(path), `.${basename(path).slice(-200)}.writing`)).catch(() => {});
+
+export class Appender {
+  private readonly unfinished = new Map<string, Unfinished>();
+  /** How many pieces of a chunk were on disk when its write failed. The retry leaves them out. */
+  private readonly written = new WeakMap<Chunk, number>();
+
+  constructor(
+    private readonly rules: AppendRules,
+    private readonly context: Context,
+    /** Runs when a chunk is in its file, and may throw to have it written again. */
+    private readonly confirm: (file: OutputFile) => Promise<void>,
+  ) {}
+
+  /** One call for a path at a time. */
+  async append(path: string, chunk: Chunk): Promise<void> {
+    const { rotateSize = Infinity } = this.rules;
+    let file = await OutputFile.open(path, "a", this.context);
     try {
-      for await (const _ of expand(content.compression, fileBlocks(path, start, size)));
-      return size;
-    } catch (error) {
-      if (error instanceof ParseError) return start;
-      throw error;
-    }
-  }
-  if (!(await endsWithNewline(content))) return start;
-  let [at, end] = [start, start];
-  for await (const block of fileBlocks(path, start, size)) {
-    const newline = block.lastIndexOf(0x0a);
-    if (newline >= 0) end = at + newline + 1;
-    at += block.length;
-  }
-  return end;
-}
-
-/** Cuts off what a crash left unfinished. Its chunk was not committed, so those events come again. */
-export async function mendUnfinished(family: string, content: Content, { log }: Context): Promise<void> {
-  const marker = markerOf(family);
-  const note = await fs.readlink(marker).catch(() => undefined);
-  if (note === undefined) return;
-  const [, inode, start, name = ""] = /^(\d+):(\d+):(.*)$/s.exec(note) ?? [];
-  const path = join(dirname(family), basename(name));
-  const stat = await unlessMissing(fs.stat(path, { bigint: true }));
-  if (stat && String(stat.ino) === inode && stat.size > Number(start)) {
-    const end = await endOfWhole(path, Number(start), Number(stat.size), content);
-    if (end < stat.size)
-      log.warn("removed the unfinished end of an interrupted write", { path, bytes: Number(stat.size) - end });
-    await fs.truncate(path, end);
-  }
-  await fs.unlink(marker);
-}
-
-/** `family` is the path before an index is put in. A failed write is taken back. */
-export function appendContent(
-  opening: Promise<OpenFile>,
-  path: string,
-  family: string,
-  content: Content,
-  sync: boolean,
-): Promise<void> {
-  return withFile(opening, async (file) => {
-    const stat = await file.stat({ bigint: true });
-    const marker = markerOf(family);
-    const writeBlocks = async (): Promise<void> => {
-      for await (const block of content.blocks()) await writeAll(file, [block], null);
-    };
-    if (!stat.isFile()) return writeBlocks();
-    // Not every file system has symlinks.
-    const marked = await fs.symlink(`${stat.ino}:${stat.size}:${basename(path)}`, marker).then(
-      () => true,
-      () => false,
-    );
-    const takeBack = async (error: unknown): Promise<never> => {
-      await file.truncate(Number(stat.size));
-      throw error;
-    };
-    try {
-      await writeBlocks();
-      if (sync) await file.datasync();
-    } catch (error) {
-      await takeBack(error);
+      if (file.opened.isFile() && !(await this.mendEnd(file, chunk))) file = await this.rotated(file);
+      const skipped = this.written.get(chunk) ?? 0;
+      let pieces = 0;
+      for await (const { bytes, continues } of piecesOf(chunk, this.rules, rotateSize)) {
+        if (++pieces <= skipped) continue;
+        if (file.size > 0 && file.size + bytes.length > rotateSize && !continues) {
+          file = await this.rotated(file);
+          this.written.set(chunk, pieces - 1);
+        }
+        await this.writePiece(file, bytes, chunk, pieces);
+      }
+      await file.commit();
+      this.written.delete(chunk);
+      await this.confirm(file);
     } finally {
-      if (marked) await unlessMissing(fs.unlink(marker));
+      await file.close();
     }
-    if (sync) await syncFolder(dirname(path)).catch(takeBack);
-  });
+  }
+
+  /** Goes on in a new file of the same name. A device or a symlink stays where it is. */
+  private async rotated(file: OutputFile): Promise<OutputFile> {
+    if (!file.opened.isFile()) return file;
+    await file.commit();
+    // Another container may have rotated it already.
+    if (await file.hasItsName(fs.lstat)) await rotate(file.path, this.context);
+    else if (await file.hasItsName()) return file;
+    const next = await OutputFile.open(file.path, "a", this.context);
+    await file.close();
+    return next;
+  }
+
+  /** `pieces` counts this one. With `begun`, its first bytes are in the file already. */
+  private async writePiece(file: OutputFile, bytes: Buffer, chunk: Chunk, pieces: number, begun = false) {
+    try {
+      await file.write(bytes);
+    } catch (error) {
+      const { path, size, opened, unwritten } = file;
+      // What cannot be made durable is written again.
+      await file.commit().catch(() => Promise.reject(error));
+      this.written.set(chunk, pieces - 1);
+      if (opened.isFile() && (begun || unwritten.length < bytes.length)) {
+        this.unfinished.set(path, { chunk, pieces, inode: opened.ino, size, rest: Buffer.from(unwritten) });
+        if (this.unfinished.size > MOST_UNFINISHED) this.unfinished.delete([...this.unfinished.keys()][0]);
+      }
+      throw error;
+    }
+  }
+
+  /** Sees to it that the next record can be read. False when that takes a new file. */
+  private async mendEnd(file: OutputFile, chunk: Chunk): Promise<boolean> {
+    const { path } = file;
+    const { compression } = this.rules;
+    const { log } = this.context;
+    const unfinished = this.unfinished.get(path);
+    this.unfinished.delete(path);
+    await removeOldMarker(path);
+    if (unfinished?.inode === file.opened.ino && unfinished.size === file.size) {
+      await this.writePiece(file, unfinished.rest, unfinished.chunk, unfinished.pieces, true);
+      await file.commit();
+      this.written.set(unfinished.chunk, unfinished.pieces);
+      return true;
+    }
+    if (file.size === 0) return true;
+    if (compression !== "text") {
+      const isTorn = await endsInHalfMember(path, compression);
+      if (isTorn) log.warn("the file ends in damaged compressed data, so it is rotated", { path });
+      return !isTorn;
+    }
+    const lineEnd = await missingLineEnd(path, chunk);
+    if (!lineEnd) return true;
+    await file.write(lineEnd);
+    log.warn("ended the half line at the end of the file", { path, added_bytes: lineEnd.length });
+    return true;
+  }
 }

@@ -2,28 +2,23 @@
 import fs from "node:fs/promises";
 import { basename, dirname, resolve, sep } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import {
-  type Chunk,
-  type Compression,
-  codeOf,
-  messageOf,
-  type OutputContext,
-  UnrecoverableError,
-} from "fluentd-ts/plugin";
-import { compressBlocks } from "fluentd-ts/plugin/compression";
+import { type Chunk, codeOf, messageOf, type OutputContext, UnrecoverableError } from "fluentd-ts/plugin";
 import { disk, makeFolder, unlessMissing } from "fluentd-ts/plugin/files";
-import { appendContent, type Content, mendUnfinished } from "./append.js";
+import { Appender, type AppendRules, removeOldMarker } from "./append.js";
+import { streamOf } from "./content.js";
+import { OutputFile } from "./output-file.js";
 import { Turns } from "./turns.js";
 
 /** With these errors, a name that came from an event will never work. */
 const HOPELESS_NAMES = ["ENAMETOOLONG", "ENOTDIR", "EISDIR", "EEXIST", "EILSEQ", "ELOOP"];
 
-export interface Target {
+export interface Target extends AppendRules {
   /** The path as configured, with its placeholders. */
   readonly template: string;
-  readonly compression: Compression;
-  /** Compress anew even if the buffer has done it. */
-  readonly recompress?: boolean;
+  /** Old files are deleted or compressed, so a free index is no sign that it is the next. */
+  readonly hasGaps?: boolean;
+  /** A file that is renamed during a write counts as not written, since `buffer replay` marks files so. */
+  readonly replayable?: boolean;
 }
 
 /** The folder that comes before the first placeholder. */
@@ -33,7 +28,9 @@ const fixedFolder = (template: string, placeholder: RegExp): string =>
 async function realLocation(path: string): Promise<string> {
   const real = await unlessMissing(fs.realpath(path));
   if (real !== undefined) return real;
-  if (await unlessMissing(fs.lstat(path))) throw new UnrecoverableError(`${path} is a symlink to nothing`);
+  // Anything but a symlink was made just now, by another flush.
+  const found = await unlessMissing(fs.lstat(path));
+  if (found?.isSymbolicLink()) throw new UnrecoverableError(`${path} is a symlink to nothing`);
   return resolve(await realLocation(dirname(path)), basename(path));
 }
 
@@ -54,14 +51,28 @@ async function obstacleTo(template: string): Promise<string | undefined> {
   }
 }
 
+/** The index after the highest that is in use, also by a compressed file. */
+function nextIndex(names: readonly string[], pathOf: (index: number) => string): number {
+  const [zero, one] = [0, 1].map((index) => basename(pathOf(index)));
+  const place = zero.split("").findIndex((letter, at) => letter !== one[at]);
+  let next = 0;
+  for (const name of place < 0 ? [] : names) {
+    const index = Number.parseInt(name.slice(place), 10);
+    if (index >= next && index < 2 ** 48 && name.startsWith(basename(pathOf(index)))) next = index + 1;
+  }
+  return next;
+}
+
 export class ChunkFiles {
-  private readonly turns = new Turns();
+  readonly turns = new Turns();
+  private readonly appender: Appender;
   private readonly hasEventData: boolean;
 
   constructor(
     private readonly target: Target,
     private readonly context: OutputContext,
   ) {
+    this.appender = new Appender(target, context, (file) => this.confirm(file));
     this.hasEventData = /\$\{(?!chunk_id)/.test(target.template);
   }
 
@@ -74,33 +85,50 @@ export class ChunkFiles {
   }
 
   append(chunk: Chunk, path: string): Promise<void> {
-    const { file_permission, fsync } = this.context.system;
-    return this.write(chunk, path, (content) =>
-      appendContent(disk.open(path, "a", file_permission), path, path, content, fsync),
-    );
+    return this.write(path, () => this.turns.take(path, () => this.appender.append(path, chunk)));
   }
 
   /** Writes to the first of `pathOf(0)`, `pathOf(1)`... that does not exist. */
   create(chunk: Chunk, pathOf: (index: number) => string): Promise<void> {
-    const { file_permission, fsync } = this.context.system;
-    const family = pathOf(0);
-    return this.write(chunk, family, async (content) => {
-      const taken = new Set(await fs.readdir(dirname(family)));
-      for (let index = 0; ; index++) {
+    const first = pathOf(0);
+    return this.write(first, async () => {
+      await removeOldMarker(first);
+      const names = await fs.readdir(dirname(first));
+      const taken = new Set(names);
+      for (let index = this.target.hasGaps ? nextIndex(names, pathOf) : 0; ; index++) {
         const path = pathOf(index);
-        if (dirname(path) !== dirname(family)) await this.makeFolderOf(path);
+        if (dirname(path) !== dirname(first)) await this.makeFolderOf(path);
         else if (taken.has(basename(path))) continue;
-        const opening = disk.open(path, "ax", file_permission);
+        // Another flush thread is at that name, and waiting for it would only show that.
+        if (this.turns.isTaken(path)) continue;
         try {
-          return await appendContent(opening, path, family, content, fsync);
+          return await this.turns.take(path, () => this.writeNew(path, chunk));
         } catch (error) {
-          if (codeOf(error) === "EEXIST") continue;
-          // When the opening failed, a file of that name is someone else's.
-          await opening.then(() => fs.unlink(path)).catch(() => {});
-          throw error;
+          if (codeOf(error) !== "EEXIST") throw error;
         }
       }
     });
+  }
+
+  private async writeNew(path: string, chunk: Chunk): Promise<void> {
+    const file = await OutputFile.open(path, "ax", this.context);
+    try {
+      for await (const bytes of streamOf(chunk, this.target)) await file.write(bytes);
+      await file.commit();
+      await this.confirm(file);
+    } catch (error) {
+      // This write made the file, so nothing in it is someone else's.
+      if (await file.hasItsName().catch(() => false)) await disk.unlink(path).catch(() => {});
+      throw error;
+    } finally {
+      await file.close();
+    }
+  }
+
+  private async confirm(file: OutputFile): Promise<void> {
+    if (this.target.replayable && !(await file.hasItsName())) {
+      throw new Error(`${file.path} was renamed while it was written`);
+    }
   }
 
   private makeFolderOf(path: string): Promise<void> {
@@ -108,27 +136,16 @@ export class ChunkFiles {
     return makeFolder(dirname(path), { mode: dir_permission, sync: fsync });
   }
 
-  private async write(chunk: Chunk, family: string, work: (content: Content) => Promise<void>): Promise<void> {
-    const content = this.contentOf(chunk);
+  private async write(path: string, work: () => Promise<void>): Promise<void> {
     try {
-      if (this.hasEventData) await this.confine(family);
-      await this.makeFolderOf(family);
-      await this.turns.take(family, async () => {
-        await mendUnfinished(family, content, this.context);
-        await work(content);
-      });
+      if (this.hasEventData) await this.confine(path);
+      await this.makeFolderOf(path);
+      await work();
     } catch (error) {
       throw this.hasEventData && HOPELESS_NAMES.includes(codeOf(error) ?? "")
         ? new UnrecoverableError(messageOf(error))
         : error;
     }
-  }
-
-  private contentOf(chunk: Chunk): Content {
-    const { compression, recompress } = this.target;
-    if (compression === "text") return { compression, blocks: () => chunk.blocks() };
-    if (compression === chunk.compression && !recompress) return { compression, blocks: () => chunk.storedBlocks() };
-    return { compression, blocks: () => compressBlocks(compression, chunk.blocks()) };
   }
 
   private async confine(path: string): Promise<void> {

@@ -3,9 +3,17 @@ import { type Release, tryLockOnHost } from "fluentd-ts/plugin/files";
 
 const LOCK_POLL_MS = 5;
 
-/** One write at a time per file, among all outputs and workers. */
+/**
+ * One write at a time per file, among all outputs and workers. Other containers and other programs do not wait,
+ * so no event may depend on a turn.
+ */
 export class Turns {
   private readonly busy = new Map<string, Promise<unknown>>();
+
+  /** Whether this output is at work on `path`. */
+  isTaken(path: string): boolean {
+    return this.busy.has(path);
+  }
 
   /** The folder of `path` must exist. */
   take(path: string, work: () => Promise<void>, signal?: AbortSignal): Promise<void> {

@@ -29,6 +29,7 @@ export const OUTPUTS: readonly Topic[] = [
       ],
       "output file": [
         [given("path", /\$\{/), "a path from an event may not leave its configured folder through a symlink."],
+        [given("rotate_size"), "out_file rotates its files by rotate_size, which Fluentd ignores."],
       ],
       "output roundrobin": [[always, "roundrobin spreads its turns evenly; Fluentd shuffles them."]],
       "input sample, input dummy": [[given("rate"), "the events of a second are emitted in ten batches."]],
