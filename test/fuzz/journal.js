@@ -8,6 +8,7 @@ import { BatchBuilder } from "fluentd-ts/plugin";
 import { FileReader } from "../../dist/plugins/input/systemd/file-reader.js";
 import { JournalFile } from "../../dist/plugins/input/systemd/journal-file.js";
 import { readMatches } from "../../dist/plugins/input/systemd/matches.js";
+import { Pages } from "../../dist/plugins/input/systemd/pages.js";
 import { expandPayload } from "../../dist/plugins/input/systemd/payload.js";
 import { entries, LONG_TEXT, writeJournal } from "../systemd/journals.js";
 import { mutate, overwrite, pick } from "./mutator.js";
@@ -54,7 +55,7 @@ async function readAll(file, matches, random) {
   const events = new BatchBuilder();
   await reader.begin(file);
   const [cursor] = random(4) === 0 ? await reader.newest() : [];
-  if (cursor) reader.seek({ cursor, inclusive: true });
+  if (cursor) await reader.seek({ cursor, inclusive: true });
   let read = 0;
   for (await reader.advance(); reader.current; await reader.advance(), read++) {
     const fields = await orRefusal(() => reader.read(reader.current, LIMIT));
@@ -66,7 +67,7 @@ async function readAll(file, matches, random) {
 
 const fileCheck = (sample) => async (random) => {
   damage(sample, random);
-  const file = await orRefusal(() => new JournalFile(sample.path));
+  const file = await orRefusal(() => JournalFile.open(sample.path, new Pages()));
   if (file) await orRefusal(() => readAll(file, pick(MATCHES, random), random)).finally(() => file.close());
 };
 

@@ -21,8 +21,8 @@ export class EntryList {
     return new EntryList(file, file.entryCount, file.entryArray);
   }
 
-  static ofValue(file: JournalFile, offset: number): EntryList {
-    const { entryCount, entryArray, firstEntry } = file.data(offset);
+  static async ofValue(file: JournalFile, offset: number): Promise<EntryList> {
+    const { entryCount, entryArray, firstEntry } = await file.data(offset);
     return new EntryList(file, entryCount, entryArray, firstEntry);
   }
 
@@ -32,24 +32,24 @@ export class EntryList {
   }
 
   /** Infinity past the end, which comes early in a file that a crash has cut short. */
-  at(index: number): number {
+  async at(index: number): Promise<number> {
     if (index >= this.count) return Infinity;
     try {
-      return this.lookUp(index) || Infinity;
+      return (await this.lookUp(index)) || Infinity;
     } catch (error) {
       if (error instanceof ParseError) return Infinity;
       throw error;
     }
   }
 
-  private lookUp(index: number): number {
+  private async lookUp(index: number): Promise<number> {
     if (index === 0 && this.first !== undefined) return this.first;
     for (;;) {
       const array = this.arrays.find(({ end }) => index < end);
       if (array) return this.file.entryArrayItem(array.offset, index - array.start);
       const offset = this.nextArray;
       if (offset === 0) return 0;
-      const { next, capacity } = this.file.entryArrayAt(offset);
+      const { next, capacity } = await this.file.entryArrayAt(offset);
       const start = this.arrays.at(-1)?.end ?? Number(this.first !== undefined);
       this.arrays.push({ offset, start, end: start + capacity });
       this.nextArray = next > offset ? next : 0;
@@ -57,12 +57,12 @@ export class EntryList {
   }
 
   /** The first index whose entry is `reached`, given that all later ones are too. */
-  find(reached: (offset: number) => boolean): number {
+  async find(reached: (offset: number) => boolean | Promise<boolean>): Promise<number> {
     let low = 0;
     for (let high = Math.min(this.count, 2 ** 32); low < high; ) {
       const middle = Math.floor((low + high) / 2);
-      const offset = this.at(middle);
-      if (offset === Infinity || reached(offset)) high = middle;
+      const offset = await this.at(middle);
+      if (offset === Infinity || (await reached(offset))) high = middle;
       else low = middle + 1;
     }
     return low;

@@ -48,31 +48,31 @@ export class FileReader {
   async begin(file: JournalFile): Promise<void> {
     this.file = file;
     const all = EntryList.ofFile(file);
-    const linked = all.at(all.count - 1) < Infinity ? all.count : all.find(() => false);
+    const linked = (await all.at(all.count - 1)) < Infinity ? all.count : await all.find(() => false);
     if (linked < all.count) {
       const fields = { path: file.path, readable: linked, declared: all.count };
       this.context.log.warn("the journal file is cut short or damaged", fields);
     }
     // The lists of values are read one after another, so entries newer than the header could show in only some.
     // The last but one stands in for a damaged last.
-    this.last = linked === 0 ? 0 : Math.max(all.at(linked - 1), all.at(Math.max(linked - 2, 0)));
+    this.last = linked === 0 ? 0 : Math.max(await all.at(linked - 1), await all.at(Math.max(linked - 2, 0)));
     this.lists = await this.matches.lists(file);
     for (const list of this.lists) {
-      list.position = list.find((offset) => offset > this.passed);
-      const whole = list.count > 0 && list.at(list.count - 1) <= Math.min(this.last, Number.MAX_VALUE);
-      list.end = whole ? list.count : list.find((offset) => offset > this.last);
+      list.position = await list.find((offset) => offset > this.passed);
+      const whole = list.count > 0 && (await list.at(list.count - 1)) <= Math.min(this.last, Number.MAX_VALUE);
+      list.end = whole ? list.count : await list.find((offset) => offset > this.last);
     }
   }
 
   /** Passes over all that lies before `start`. */
-  seek({ cursor, inclusive }: Start): void {
+  async seek({ cursor, inclusive }: Start): Promise<void> {
     const all = EntryList.ofFile(this.file);
-    const index = all.find((offset) => {
-      const entry = this.entryAt(offset);
+    const index = await all.find(async (offset) => {
+      const entry = await this.entryAt(offset);
       return !entry || compareCursors(entry.cursor, cursor) >= (inclusive ? 0 : 1);
     });
-    if (index > 0) this.passed = all.at(index - 1);
-    for (const list of this.lists) list.position = list.find((offset) => offset > this.passed);
+    if (index > 0) this.passed = await all.at(index - 1);
+    for (const list of this.lists) list.position = await list.find((offset) => offset > this.passed);
   }
 
   /** The last matching entry of each list. */
@@ -80,7 +80,7 @@ export class FileReader {
     const found: Cursor[] = [];
     for (const list of this.lists) {
       for (let index = list.end - 1; index >= 0; index--) {
-        const entry = this.entryAt(list.at(index));
+        const entry = await this.entryAt(await list.at(index));
         if (entry && this.matches.accepts(entry)) {
           found.push(entry.cursor);
           break;
@@ -98,11 +98,12 @@ export class FileReader {
     for (let skipped = 1; ; skipped++) {
       const lists = this.lists.filter(({ position, end }) => position < end);
       if (lists.length === 0) break;
-      const heads = lists.map((list) => list.at(list.position));
+      const heads: number[] = [];
+      for (const list of lists) heads.push(await list.at(list.position));
       const offset = Math.min(...heads);
       for (const [index, head] of heads.entries()) if (head === offset) lists[index].position++;
       if (offset > this.passed) {
-        const entry = this.entryAt(offset, true);
+        const entry = await this.entryAt(offset, true);
         if (entry && this.matches.accepts(entry)) {
           this.current = entry;
           return;
@@ -116,7 +117,7 @@ export class FileReader {
     }
     // journald lists an entry in the file before it lists it under its values, so a round that ends just then
     // has not seen it.
-    const unlisted = this.last > this.passed && !this.file.archived && this.entryAt(this.last);
+    const unlisted = this.last > this.passed && !this.file.archived && (await this.entryAt(this.last));
     if (!(unlisted && this.matches.accepts(unlisted))) this.finishedAt = this.file.entryCount;
   }
 
@@ -126,9 +127,9 @@ export class FileReader {
     this.fields.clear();
   }
 
-  private entryAt(offset: number, report = false): Entry | undefined {
+  private async entryAt(offset: number, report = false): Promise<Entry | undefined> {
     try {
-      return this.file.entry(offset);
+      return await this.file.entry(offset);
     } catch (error) {
       if (!(error instanceof ParseError)) throw error;
       if (report) this.dropDamaged(error);
@@ -162,9 +163,9 @@ export class FileReader {
   }
 
   private async readField(offset: number, limit: number): Promise<Field> {
-    const { flags, size, payload } = this.file.data(offset);
+    const { flags, size, payload } = await this.file.data(offset);
     if (size > limit) throw oversized(limit);
-    const bytes = flags & COMPRESSED ? await expandPayload(flags, payload(), limit) : payload();
+    const bytes = flags & COMPRESSED ? await expandPayload(flags, await payload(), limit) : await payload();
     const equals = bytes.indexOf(0x3d);
     if (equals < 1) throw new ParseError(`the field at offset ${offset} has no name`);
     const field: Field = [decodeText(bytes, 0, equals), decodeText(bytes, equals + 1, bytes.length)];

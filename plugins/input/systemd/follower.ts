@@ -41,15 +41,16 @@ export class Follower {
       progress.failure = undefined;
       this.journal = new Journal(options.path, options.matches, progress.resume, context);
     }
+    const reading = `reading the journal in ${options.path}`;
     try {
-      await this.journal.begin();
+      await context.track(reading, this.journal.begin());
       while (this.journal.next() && this.mayEmit) {
-        await this.emitBatch();
+        await context.track(reading, this.emitBatch());
         await progress.accepted;
         await setImmediate();
       }
     } finally {
-      this.journal.end();
+      await this.journal.end();
     }
   }
 

@@ -1,9 +1,8 @@
 // The objects of one journal file, as systemd's "Journal File Format" describes them. journald only appends,
 // and links an object once it is whole, so a file can be read without locks while it is written.
-// Reads are small, scattered and nearly always cached, so they are synchronous; callers take turns.
-import { closeSync, constants, openSync, readSync } from "node:fs";
 import { ParseError } from "fluentd-ts/plugin";
 import type { Cursor } from "./cursor.js";
+import type { PagedFile, Pages } from "./pages.js";
 
 const HEADER_SIZE = 208;
 const ARCHIVED = 2;
@@ -31,10 +30,15 @@ export interface Data {
   readonly entryArray: number;
   readonly entryCount: number;
   readonly size: number;
-  payload(): Buffer;
+  payload(): Promise<Buffer>;
 }
 
 const u64 = (bytes: Buffer, at: number): number => bytes.readUInt32LE(at) + bytes.readUInt32LE(at + 4) * 2 ** 32;
+
+function atLeast(size: number, offset: number, bytes: Buffer): Buffer {
+  if (bytes.length < size) throw new ParseError(`the file ends within the ${size} bytes at offset ${offset}`);
+  return bytes;
+}
 
 /** An open file, with its header as it was at that moment. */
 export class JournalFile {
@@ -44,21 +48,15 @@ export class JournalFile {
   readonly entryArray: number;
   private readonly compact: boolean;
   private readonly sequenceId: string;
-  private readonly header: Buffer;
-  private readonly fd: number;
 
-  constructor(readonly path: string) {
-    this.fd = openSync(path, constants.O_RDONLY | constants.O_NONBLOCK);
-    try {
-      this.header = this.read(0, HEADER_SIZE);
-      if (this.header.toString("latin1", 0, 8) !== "LPKSHHRH") throw new ParseError("it is not a journal file");
-      const unknown = this.header.readUInt32LE(12) & ~KNOWN_FEATURES;
-      if (unknown) throw new ParseError(`it needs a newer reader (incompatible flags 0x${unknown.toString(16)})`);
-    } catch (error) {
-      this.close();
-      throw error;
-    }
-    const { header } = this;
+  private constructor(
+    readonly path: string,
+    private readonly file: PagedFile,
+    private readonly header: Buffer,
+  ) {
+    if (header.toString("latin1", 0, 8) !== "LPKSHHRH") throw new ParseError("it is not a journal file");
+    const unknown = header.readUInt32LE(12) & ~KNOWN_FEATURES;
+    if (unknown) throw new ParseError(`it needs a newer reader (incompatible flags 0x${unknown.toString(16)})`);
     this.compact = (header[12] & COMPACT) !== 0;
     this.archived = header[16] === ARCHIVED;
     this.id = header.toString("hex", 24, 40);
@@ -67,33 +65,42 @@ export class JournalFile {
     this.entryArray = u64(header, 176);
   }
 
-  close(): void {
-    closeSync(this.fd);
+  static async open(path: string, pages: Pages): Promise<JournalFile> {
+    const file = await pages.open(path);
+    try {
+      // Past the pages, since whatever the header counts must be read after it.
+      return new JournalFile(path, file, atLeast(HEADER_SIZE, 0, await file.readAfresh(0, HEADER_SIZE)));
+    } catch (error) {
+      await file.close();
+      throw error;
+    }
   }
 
-  private read(offset: number, size: number, least = size): Buffer {
-    const bytes = Buffer.allocUnsafe(size);
-    const length = Number.isSafeInteger(offset) ? readSync(this.fd, bytes, 0, size, offset) : 0;
-    if (length < least) throw new ParseError(`the file ends within the ${least} bytes at offset ${offset}`);
-    return length < size ? bytes.subarray(0, length) : bytes;
+  close(): Promise<void> {
+    return this.file.close();
+  }
+
+  private async read(offset: number, size: number, least = size): Promise<Buffer> {
+    const bytes = Number.isSafeInteger(offset + size) ? await this.file.read(offset, size) : Buffer.alloc(0);
+    return atLeast(least, offset, bytes);
   }
 
   /** The first bytes of an object, of which `fixed` must be there, and its size. */
-  private object(type: keyof typeof TYPES, offset: number, fixed: number): [Buffer, number] {
-    const bytes = this.read(offset, FIRST_READ, fixed);
+  private async object(type: keyof typeof TYPES, offset: number, fixed: number): Promise<[Buffer, number]> {
+    const bytes = await this.read(offset, FIRST_READ, fixed);
     const size = u64(bytes, 8);
     if (bytes[0] !== TYPES[type] || size < fixed) throw new ParseError(`no ${type} object is at offset ${offset}`);
     return [bytes, size];
   }
 
-  private whole(offset: number, head: Buffer, size: number): Buffer {
+  private async whole(offset: number, head: Buffer, size: number): Promise<Buffer> {
     return size <= head.length ? head : this.read(offset, size);
   }
 
-  entry(offset: number): Entry {
-    const [head, size] = this.object("entry", offset, 64);
+  async entry(offset: number): Promise<Entry> {
+    const [head, size] = await this.object("entry", offset, 64);
     if (size > LARGEST_INDEX) throw new ParseError(`the entry at offset ${offset} declares ${size} bytes`);
-    const bytes = this.whole(offset, head, size);
+    const bytes = await this.whole(offset, head, size);
     const step = this.compact ? 4 : 16;
     const items: number[] = [];
     for (let at = 64; at + step <= size; at += step) items.push(this.offsetAt(bytes, at));
@@ -108,9 +115,9 @@ export class JournalFile {
     return { offset, cursor, items };
   }
 
-  data(offset: number): Data {
+  async data(offset: number): Promise<Data> {
     const start = this.compact ? 72 : 64;
-    const [head, size] = this.object("data", offset, start);
+    const [head, size] = await this.object("data", offset, start);
     return {
       flags: head[1],
       older: u64(head, 32),
@@ -118,7 +125,7 @@ export class JournalFile {
       entryArray: u64(head, 48),
       entryCount: u64(head, 56),
       size: size - start,
-      payload: () => this.whole(offset, head, size).subarray(start, size),
+      payload: async () => (await this.whole(offset, head, size)).subarray(start, size),
     };
   }
 
@@ -126,22 +133,22 @@ export class JournalFile {
     return this.compact ? bytes.readUInt32LE(at) : u64(bytes, at);
   }
 
-  entryArrayAt(offset: number): { next: number; capacity: number } {
-    const [head, size] = this.object("entry array", offset, 28);
+  async entryArrayAt(offset: number): Promise<{ next: number; capacity: number }> {
+    const [head, size] = await this.object("entry array", offset, 28);
     return { next: u64(head, 16), capacity: Math.floor((size - 24) / (this.compact ? 4 : 8)) };
   }
 
-  entryArrayItem(array: number, index: number): number {
+  async entryArrayItem(array: number, index: number): Promise<number> {
     const width = this.compact ? 4 : 8;
-    return this.offsetAt(this.read(array + 24 + index * width, width), 0);
+    return this.offsetAt(await this.read(array + 24 + index * width, width), 0);
   }
 
   /** The offset of a field's newest value, or 0. A file has few fields, so its table is searched without hashing. */
-  newestValue(name: string): number {
-    const table = this.read(u64(this.header, 120), Math.min(u64(this.header, 128), LARGEST_INDEX));
+  async newestValue(name: string): Promise<number> {
+    const table = await this.read(u64(this.header, 120), Math.min(u64(this.header, 128), LARGEST_INDEX));
     for (let bucket = 0; bucket + 16 <= table.length; bucket += 16) {
       for (let offset = u64(table, bucket), before = 0; offset > before; ) {
-        const [head, size] = this.object("field", offset, 40);
+        const [head, size] = await this.object("field", offset, 40);
         if (size < FIRST_READ && head.toString("latin1", 40, size) === name) return u64(head, 32);
         before = offset;
         offset = u64(head, 24);

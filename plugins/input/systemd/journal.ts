@@ -6,6 +6,7 @@ import { compareCursors } from "./cursor.js";
 import { FileReader, type Start } from "./file-reader.js";
 import { JournalFile } from "./journal-file.js";
 import type { Matches } from "./matches.js";
+import { Pages } from "./pages.js";
 
 const MACHINE_FOLDER = /^[0-9a-f]{32}$/;
 const JOURNAL_FILE = /\.journal~?$/;
@@ -27,6 +28,7 @@ export class Journal {
   private readonly known = new Map<string, Known>();
   private opened = new Map<Known, JournalFile>();
   private active: FileReader[] = [];
+  private pages = new Pages();
   private round = 0;
   /** What is wrong with which path, so that each fault is logged once. */
   private readonly faults = new Map<string, string>();
@@ -45,10 +47,10 @@ export class Journal {
     const paths = await this.list();
     if (!paths) return;
     this.round++;
-    this.open(paths);
+    await this.open(paths);
     // A rotation between listing and opening hides the old file, whose entries must come first.
     const hidden = [...this.known.values()].some((file) => !file.archived && file.seenInRound === this.round - 1);
-    if (hidden) this.open((await this.list()) ?? []);
+    if (hidden) await this.open((await this.list()) ?? []);
     for (const [id, file] of this.known) if (this.round - file.seenInRound > ROUNDS_REMEMBERED) this.known.delete(id);
 
     for (const [{ reader }, file] of this.opened) {
@@ -61,7 +63,7 @@ export class Journal {
     for (const [known, file] of this.opened) {
       if (!this.active.includes(known.reader)) continue;
       await this.attempt(known.reader, file, async () => {
-        if (known.start) known.reader.seek(known.start);
+        if (known.start) await known.reader.seek(known.start);
         known.start = undefined;
         await known.reader.advance();
       });
@@ -78,13 +80,13 @@ export class Journal {
     return oldest;
   }
 
-  end(): void {
-    for (const [{ reader }, file] of this.opened) {
-      reader.end();
-      file.close();
-    }
+  async end(): Promise<void> {
+    const { opened } = this;
     this.opened = new Map();
     this.active = [];
+    this.pages = new Pages();
+    for (const { reader } of opened.keys()) reader.end();
+    for (const file of opened.values()) await file.close();
   }
 
   /** Like fluent-plugin-systemd, begin with the newest entry. That also gives a cursor to save. */
@@ -116,7 +118,7 @@ export class Journal {
     return paths;
   }
 
-  private open(paths: string[]): void {
+  private async open(paths: string[]): Promise<void> {
     const finished = new Map<string, Known>();
     for (const file of this.known.values()) {
       // An archive's name is never used again; a file that was seen under its first name has yet to get that.
@@ -126,14 +128,14 @@ export class Journal {
     for (const path of paths) {
       const archive = finished.get(path);
       if (archive) archive.seenInRound = this.round;
-      else this.openFile(path);
+      else await this.openFile(path);
     }
   }
 
-  private openFile(path: string): void {
+  private async openFile(path: string): Promise<void> {
     let file: JournalFile;
     try {
-      file = new JournalFile(path);
+      file = await JournalFile.open(path, this.pages);
     } catch (error) {
       if (this.round === 1) this.delayed.add(path);
       if (codeOf(error) !== "ENOENT") this.complain("cannot open the journal file, and keeps trying", path, error);
@@ -150,7 +152,7 @@ export class Journal {
       seenInRound: 0,
     };
     this.known.set(id, Object.assign(known, { path, archived, entryCount, seenInRound: this.round }));
-    if (this.opened.has(known) || known.reader.finishedAt >= entryCount) file.close();
+    if (this.opened.has(known) || known.reader.finishedAt >= entryCount) await file.close();
     else this.opened.set(known, file);
   }
 

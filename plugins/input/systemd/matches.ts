@@ -53,14 +53,14 @@ export class FileMatches {
     for (const condition of this.groups.flat()) {
       const { field, payloads, offsets } = condition;
       if (offsets.length === payloads.length) continue;
-      const newest = file.newestValue(field);
+      const newest = await file.newestValue(field);
       const longest = Math.max(...payloads.map(({ length }) => length));
       for (let offset = newest, seen = 1; offset > condition.searched; seen++) {
-        const { flags, size, older, payload } = file.data(offset);
+        const { flags, size, older, payload } = await file.data(offset);
         let found: Buffer | undefined;
-        if (!(flags & COMPRESSED)) found = size <= longest ? payload() : undefined;
+        if (!(flags & COMPRESSED)) found = size <= longest ? await payload() : undefined;
         else if (longest >= COMPRESSED_FROM && size <= longest) {
-          found = await expandPayload(flags, payload(), longest).catch(() => undefined);
+          found = await expandPayload(flags, await payload(), longest).catch(() => undefined);
         }
         if (payloads.some((wanted) => found?.equals(wanted)) && !offsets.includes(offset)) offsets.push(offset);
         offset = older < offset ? older : 0;
@@ -69,11 +69,17 @@ export class FileMatches {
       condition.searched = newest;
     }
     const total = (lists: EntryList[]): number => lists.reduce((sum, { count }) => sum + count, 0);
-    return this.groups.flatMap((group) =>
-      group
-        .map(({ offsets }) => offsets.map((offset) => EntryList.ofValue(file, offset)))
-        .reduce((rarest, lists) => (total(lists) < total(rarest) ? lists : rarest)),
-    );
+    const found: EntryList[] = [];
+    for (const group of this.groups) {
+      const choices: EntryList[][] = [];
+      for (const { offsets } of group) {
+        const lists: EntryList[] = [];
+        for (const offset of offsets) lists.push(await EntryList.ofValue(file, offset));
+        choices.push(lists);
+      }
+      found.push(...choices.reduce((rarest, lists) => (total(lists) < total(rarest) ? lists : rarest)));
+    }
+    return found;
   }
 
   accepts({ items }: Entry): boolean {
