@@ -1,5 +1,7 @@
 // Blocks of memory that are used again and again. Whatever waits for a flush ages into V8's old generation, where
 // only a full collection would free it.
+import { spareRoom } from "./memory-budget.js";
+
 const SPARE_BYTES = 64 << 20;
 /** Blocks that nobody has asked for in this long are let go. */
 const UNUSED_MS = 10_000;
@@ -36,7 +38,7 @@ export function takeBlock(size: number): Buffer {
 /** Only for a block that nothing reads any more. */
 export function returnBlock(block: Buffer): void {
   const size = block.length;
-  if (spareBytes + size > SPARE_BYTES) return;
+  if (spareBytes + size > Math.min(SPARE_BYTES, spareRoom())) return;
   const shelf = shelves.get(size);
   if (shelf) shelf.blocks.push(block);
   else shelves.set(size, { blocks: [block], unused: 0 });

@@ -18,6 +18,9 @@ const CHUNK_OVERHEAD = 2048;
 /** After a failed write, how many milliseconds pass before the disk is tried again. */
 const DISK_PAUSE = 250;
 
+/** A long key stays in memory twice, as values and as the chunk's identity, even when the content is in a file. */
+const keyCost = ({ identity }: StoredChunk): number => (identity.length > CHUNK_OVERHEAD / 2 ? 2 * identity.length : 0);
+
 export interface BufferParts {
   readonly settings: BufferSettings;
   readonly keys: KeySet;
@@ -44,6 +47,9 @@ export class ChunkBuffer implements SlotOwner {
   diskFullAt = -Infinity;
   /** Entries that wait for room, oldest first. */
   private blocked: Entry[] = [];
+  private blockedBytes = 0;
+  /** The memory of long chunk keys. */
+  private keyBytes = 0;
   private readonly removals = new Set<Promise<void>>();
   private readonly pacer = new Pacer(this);
   private diskError: unknown;
@@ -60,7 +66,15 @@ export class ChunkBuffer implements SlotOwner {
 
   private countMemory(): void {
     const { store, host } = this.parts;
-    if (!store.persistent) host.memory.setBuffered(this.size + this.queue.length * CHUNK_OVERHEAD);
+    const content = store.persistent ? 0 : this.size + this.queue.length * CHUNK_OVERHEAD;
+    if (content + this.keyBytes > 0 || host.memory.used > 0) host.memory.setBuffered(content + this.keyBytes);
+  }
+
+  /** What an output has formatted is a second copy; the batches themselves count for their sources. */
+  private countBlocked(): void {
+    const bytes = this.blocked.reduce((sum, { piece }) => sum + (piece.ends ? piece.bytes.length : 0), 0);
+    if (bytes !== this.blockedBytes) this.parts.host.memory.add(bytes - this.blockedBytes);
+    this.blockedBytes = bytes;
   }
 
   get lagging(): boolean {
@@ -81,6 +95,7 @@ export class ChunkBuffer implements SlotOwner {
       if (settings.flush_mode === "immediate" || this.isFull(slot)) this.queue.enqueue(slot);
       else this.queue.stage(slot);
     }
+    for (const chunk of [...queued, ...staged]) this.keyBytes += keyCost(chunk);
     this.countMemory();
   }
 
@@ -172,6 +187,7 @@ export class ChunkBuffer implements SlotOwner {
 
   private admitBlocked(): void {
     while (this.blocked.length > 0 && !this.makeRoom()) this.place(this.blocked.shift() as Entry);
+    this.countBlocked();
     if (this.blocked.length > 0) this.recheckLater();
   }
 
@@ -227,6 +243,7 @@ export class ChunkBuffer implements SlotOwner {
   private fill(staged: Slot | undefined, entry: Entry): void {
     const { store, settings } = this.parts;
     const slot = staged ?? new Slot(store.create(entry.piece.key), this);
+    if (!staged) this.keyBytes += keyCost(slot.chunk);
     slot.add(entry);
     if (settings.flush_mode === "immediate" || this.draining || this.isFull(slot)) this.queue.enqueue(slot);
     else if (!staged) this.queue.stage(slot);
@@ -253,7 +270,10 @@ export class ChunkBuffer implements SlotOwner {
       return;
     }
     // Behind a dead destination, every failed try would leave one more.
-    if (slot.size === 0 && this.queue.withdraw(slot)) this.flusher.wake();
+    if (slot.size === 0 && this.queue.withdraw(slot)) {
+      this.keyBytes -= keyCost(slot.chunk);
+      this.flusher.wake();
+    }
     if (isExhaustion(error)) {
       // Delivering is the only way to free space.
       this.diskError = error;
@@ -273,6 +293,7 @@ export class ChunkBuffer implements SlotOwner {
   private async purge(slot: Slot, loss?: Error): Promise<void> {
     slot.discharge();
     this.queue.forget(slot);
+    this.keyBytes -= keyCost(slot.chunk);
     this.countMemory();
     await slot.settled();
     const { chunk } = slot;

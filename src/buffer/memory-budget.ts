@@ -29,9 +29,12 @@ export interface Memory {
 
 const available = Math.min(process.constrainedMemory() || Infinity, totalmem());
 
-/** The sums over all accounts, and how many accounts have been used and are still open. */
-const budget = { used: 0, buffered: 0, accounts: 0 };
+/** The sums over all accounts, how many have been used and are still open, and the limit of the newest. */
+const budget = { used: 0, buffered: 0, accounts: 0, limit: Infinity };
 const waiting = new Set<MemoryAccount>();
+
+/** The bytes that nobody uses now, and that may be kept for later use. */
+export const spareRoom = (): number => budget.limit - budget.used;
 
 export class MemoryAccount implements Memory {
   used = 0;
@@ -44,19 +47,20 @@ export class MemoryAccount implements Memory {
 
   constructor({ memory_buffer_limit, workers = 1 }: SystemSettings) {
     this.limit = memory_buffer_limit ?? Math.floor(available / 4 / workers);
+    budget.limit = this.limit;
   }
 
-  private get withinShare(): boolean {
-    return this.used <= 0 || this.used < (this.limit * RESERVE) / budget.accounts;
+  private isWithinShare(bytes: number): boolean {
+    return bytes <= 0 || bytes < (this.limit * RESERVE) / budget.accounts;
   }
 
   get hasRoom(): boolean {
-    return budget.used < this.limit * COMMON || this.withinShare || this.stopping;
+    return budget.used < this.limit * COMMON || this.isWithinShare(this.used) || this.stopping;
   }
 
   /** For a memory buffer: `tight` asks it to flush early, and `full` to take no more. */
   get pressure(): "none" | "tight" | "full" {
-    if (this.buffered === 0 || budget.used < this.limit * TIGHT || this.withinShare) return "none";
+    if (budget.used < this.limit * TIGHT || this.isWithinShare(this.buffered)) return "none";
     return budget.used >= this.limit * COMMON && budget.buffered >= this.limit * FOR_BUFFERS ? "full" : "tight";
   }
 
@@ -69,7 +73,7 @@ export class MemoryAccount implements Memory {
     if (bytes < 0 && waiting.size > 0) for (const account of waiting) account.wake();
   }
 
-  /** Says how much the plugin's memory buffer holds now. */
+  /** Says how much the chunks of the plugin's buffer hold in memory now. */
   setBuffered(bytes: number): void {
     if (this.closed) return;
     const growth = bytes - this.buffered;

@@ -109,7 +109,12 @@ export const systemParams = {
   }),
   memory_buffer_limit: size({
     optional: true,
-    doc: "The most that all memory buffers of a worker hold together. Defaults to a quarter of the memory limit, shared among the workers.",
+    doc: "The most bytes of events that a worker holds, in memory buffers and on their way to any buffer. Defaults to a quarter of the memory limit, shared among the workers.",
+  }),
+  max_tag_length: size({
+    default: 8192,
+    min: 1,
+    doc: "The longest tag, in bytes. Events with a longer one are dropped.",
   }),
   max_nesting_depth: integer({
     default: limits.nestingDepth,

@@ -16,6 +16,7 @@ const HONOURED = new Set([
   "fsync",
   "shutdown_timeout",
   "memory_buffer_limit",
+  "max_tag_length",
   "suppress_config_dump",
   "suppress_repeated_stacktrace",
   "ignore_repeated_log_interval",

@@ -202,7 +202,7 @@ export class PluginContext implements Context, PluginStatus {
   emit(batch: Batch): Receipt {
     if (this.kind === "input") {
       this.countEmit(batch);
-      noteTraffic(batch.bytes.length);
+      noteTraffic(batch.bytes.length, this.memory.limit);
     }
     return this.label(this.outlet.label).emit(batch);
   }

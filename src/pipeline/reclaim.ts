@@ -34,14 +34,16 @@ function keepHeadroom(heapSize: number): void {
   growingPercent = percent;
 }
 
-function look(): void {
+function look(limit: number): void {
   const { external_memory: outside, used_heap_size } = getHeapStatistics();
   keepHeadroom(used_heap_size);
   youngFloor = Math.min(youngFloor, outside);
   oldFloor = Math.min(oldFloor, outside);
   if (outside - youngFloor < YOUNG_GROWTH) return;
   collect ??= loadCollector();
-  const full = youngFloor - oldFloor >= OLD_GROWTH && performance.now() >= nextFullAt;
+  const grown = youngFloor - oldFloor;
+  // In a small container, large messages would leave too much garbage between two of those.
+  const full = grown >= OLD_GROWTH && (performance.now() >= nextFullAt || grown >= limit / 2);
   if (full) collect();
   else collect({ type: "minor" });
   youngFloor = getHeapStatistics().external_memory;
@@ -50,10 +52,10 @@ function look(): void {
   nextFullAt = performance.now() + MS_BETWEEN_FULL_COLLECTIONS;
 }
 
-/** Called with the size of each batch that an input emits. */
-export function noteTraffic(bytes: number): void {
+/** Called with the size of each batch that an input emits, and with `memory_buffer_limit`. */
+export function noteTraffic(bytes: number, limit: number): void {
   unseen += bytes;
   if (unseen < BYTES_BETWEEN_LOOKS) return;
   unseen = 0;
-  if (!host.embedded) setImmediate(look);
+  if (!host.embedded) setImmediate(look, limit);
 }

@@ -9,6 +9,7 @@ import type { PluginContext } from "./context.js";
 import { FilterPassage } from "./transit.js";
 
 const CACHED_ROUTES = 4096;
+const SHOWN_TAG_LENGTH = 100;
 /** More routers than any real configuration sends an event through. */
 export const DEEPEST_ROUTE = 20;
 
@@ -69,6 +70,7 @@ export class Router implements Emitter {
       });
       return SETTLED_RECEIPT;
     }
+    if (this.dropsLongTag(batch)) return SETTLED_RECEIPT;
     let route: Route;
     try {
       route = this.routes.get(batch.tag);
@@ -83,6 +85,17 @@ export class Router implements Emitter {
     const route = this.routes.get(batch.tag);
     const index = route.filters.indexOf(step);
     return index < 0 ? undefined : this.enter(route, index + Number(behind), batch, this.context.flowOf(batch));
+  }
+
+  /** Such events cannot go to @ERROR, which would route them by the same tag. */
+  private dropsLongTag({ tag, count }: Batch): boolean {
+    const limit = this.context.system.max_tag_length;
+    // A character takes at most three bytes, so most tags need no measuring.
+    const length = tag.length * 3 > limit ? Buffer.byteLength(tag) : 0;
+    if (length === 0 || length <= limit) return false;
+    const fields = { tag: `${tag.slice(0, SHOWN_TAG_LENGTH)}...`, length, limit };
+    this.context.drop(count, "max_tag_length", "dropped events whose tag is longer than max_tag_length", fields);
+    return true;
   }
 
   private enter(route: Route, index: number, batch: Batch, flow: Flow): Receipt {

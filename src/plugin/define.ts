@@ -72,6 +72,8 @@ export interface LineJoiner {
   add(bytes: Buffer, start: number, end: number, offset: number, into: BatchBuilder): boolean;
   /** The offset of the oldest line kept back, or -1. */
   readonly heldFrom: number;
+  /** The bytes kept back, which the input counts in its memory. */
+  readonly heldSize?: number;
   /** Gives up waiting and adds what is kept back. */
   flush(into: BatchBuilder): void;
 }

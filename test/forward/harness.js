@@ -1,6 +1,7 @@
 // Runs the built Forward session on bytes in memory, with no socket and no pipeline.
 import { Intake } from "../../dist/plugins/common/forward/intake.js";
 import { ForwardSession } from "../../dist/plugins/common/forward/session.js";
+import { MemoryAccount } from "../../dist/src/buffer/memory-budget.js";
 import { show, split } from "../support/msgpack.js";
 
 const DEFAULTS = {
@@ -19,6 +20,7 @@ export function openSession(settings = {}, accept = (_batch) => Promise.resolve(
       seen.batches.push(batch);
       return { accepted: accept(batch) };
     },
+    memory: new MemoryAccount({}),
     drop: (count, reason, message, fields) => seen.drops.push({ count, reason, message, ...fields }),
     log: { warn: (message, fields) => seen.warnings.push({ message, ...fields }) },
   };

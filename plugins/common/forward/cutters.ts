@@ -39,8 +39,8 @@ export abstract class Cutter {
 
   /** The memory that the unfinished value takes, or is known to take soon. */
   get footprint(): number {
-    if (this.discarded || this.size < BELIEVED_AFTER) return 0;
-    return this.expected <= this.trustedSize ? this.expected : this.size;
+    if (this.discarded) return 0;
+    return this.size >= BELIEVED_AFTER && this.expected <= this.trustedSize ? this.expected : this.size;
   }
 
   get held(): Buffer {

@@ -33,7 +33,7 @@ export class Dispatcher {
 
   constructor(
     private readonly collector: Collector,
-    private readonly context: Pick<Context, "emit" | "flow">,
+    private readonly context: Pick<Context, "emit" | "flow" | "memory">,
   ) {}
 
   /** Puts all that was collected since the last call on the ticket. Its owner is never called at once. */
@@ -70,6 +70,7 @@ export class Dispatcher {
     this.members = [];
     this.claimed = 0;
     this.inFlight += size;
+    this.context.memory.add(size);
     // Only a sender that waits for an ack learns of a refusal.
     const resends = members.every(({ ticket }) => ticket.acks.length > 0);
     let accepted: Promise<void>;
@@ -85,6 +86,7 @@ export class Dispatcher {
   private follow(accepted: Promise<void>, members: readonly Member[], size: number): void {
     const settle = (): void => {
       this.inFlight -= size;
+      this.context.memory.add(-size);
       for (const { ticket } of members) if (--ticket.pending === 0) ticket.owner.settle();
     };
     accepted.then(settle, (error) => {

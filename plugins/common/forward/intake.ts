@@ -84,7 +84,7 @@ export class Intake {
   private routedTag = "";
 
   constructor(
-    readonly context: Pick<Context, "drop" | "emit" | "flow" | "log">,
+    readonly context: Pick<Context, "drop" | "emit" | "flow" | "log" | "memory">,
     readonly settings: IntakeSettings,
   ) {
     this.collector = new Collector(context);

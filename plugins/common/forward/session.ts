@@ -116,19 +116,20 @@ export class ForwardSession implements Session, MessageListener {
 
   private afterRead(read: number): Promise<void> | undefined {
     if (this.options.once && this.sawMessage && !this.decoder.midMessage) this.connection.close();
-    const { decoder } = this;
-    return this.backpressure()?.then(() => this.claim(decoder.footprint, read)) ?? this.claim(decoder.footprint, read);
+    const { footprint } = this.decoder;
+    return this.backpressure(footprint)?.then(() => this.claim(footprint, read)) ?? this.claim(footprint, read);
   }
 
   private claim(bytes: number, read: number): Promise<void> | undefined {
-    return this.share.need(bytes, this.options.intake.settings.total_buffered_size, read);
+    const { context, settings } = this.options.intake;
+    return this.share.need(context.memory, bytes, settings.total_buffered_size, read);
   }
 
-  /** A session that waits for a buffer gives up its share, or one full buffer would hold up every route. */
-  private backpressure(): Promise<void> | undefined {
+  /** A session that waits for a buffer gives up its turn, or one full buffer would hold up every route. */
+  private backpressure(held?: number): Promise<void> | undefined {
     const most = this.options.intake.dispatcher.inFlight > IN_FLIGHT_LIMIT ? 0 : MOST_TICKETS;
     if (this.tickets.length <= most) return undefined;
-    this.share.release();
+    this.share.standAside(held);
     return this.answered();
   }
 

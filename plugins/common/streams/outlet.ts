@@ -60,8 +60,10 @@ export class Outlet {
     const { tag, count } = batch;
     const size = batch.bytes.length;
     this.unaccepted += size;
+    this.context.memory.add(size);
     const settle = (): void => {
       this.unaccepted -= size;
+      this.context.memory.add(-size);
     };
     const lose = (error: unknown): void => {
       settle();

@@ -68,10 +68,11 @@ export function readConnections(context: Context, options: ConnectionOptions, fe
           context.drop(1, "invalid_framing", "closed a connection that cannot be followed", { address, error });
           connection.close();
         }
-        const claim = (): Promise<void> | undefined => share.need(framer.heldSize, feed.total, bytes.length);
+        const claim = (): Promise<void> | undefined =>
+          share.need(context.memory, framer.heldSize, feed.total, bytes.length);
         const accepted = outlet.flush();
         // A full buffer must not hold up the connections of other routes.
-        if (accepted) share.release();
+        if (accepted) share.standAside(framer.heldSize);
         return accepted ? accepted.then(claim) : claim();
       },
       end() {
@@ -92,6 +93,8 @@ interface DatagramFeed extends Feed {
 
 /** A sender of datagrams cannot be paused, so past this many bytes that wait, further ones are dropped. */
 const BACKLOG_LIMIT = 32 << 20;
+/** Takes its place while `memory_buffer_limit` is used up. */
+const TIGHT_BACKLOG_LIMIT = 4 << 20;
 /** What a waiting datagram or batch takes beside its bytes. */
 const BOOKKEEPING = 1024;
 
@@ -104,14 +107,17 @@ export function readDatagrams(context: Context, options: DatagramOptions, feed: 
   let waiting = 0;
   let flushing: NodeJS.Immediate | undefined;
 
+  function hold(bytes: number): void {
+    waiting += bytes;
+    context.memory.add(bytes);
+  }
+
   function flush(): Promise<void> {
     clearImmediate(flushing);
     flushing = undefined;
-    waiting += BOOKKEEPING;
+    hold(BOOKKEEPING);
     const accepted = outlet.flush() ?? Promise.resolve();
-    return accepted.then(() => {
-      waiting -= BOOKKEEPING;
-    });
+    return accepted.then(() => hold(-BOOKKEEPING));
   }
 
   function take(datagram: Buffer, peer: Peer): void {
@@ -126,12 +132,13 @@ export function readDatagrams(context: Context, options: DatagramOptions, feed: 
   }
 
   serveDatagrams(context, options, (datagram, { address }) => {
-    if (waiting + outlet.unaccepted > BACKLOG_LIMIT) {
-      context.drop(1, "backlog", "dropped a datagram, because earlier ones still wait", { limit: BACKLOG_LIMIT });
+    const most = context.memory.hasRoom ? BACKLOG_LIMIT : TIGHT_BACKLOG_LIMIT;
+    if (waiting + outlet.unaccepted > most) {
+      context.drop(1, "backlog", "dropped a datagram, because earlier ones still wait", { limit: most });
     } else if (feed.resolveHostname) {
-      waiting += datagram.length + BOOKKEEPING;
+      hold(datagram.length + BOOKKEEPING);
       const lookup = hostnameOf(address).then((host) => {
-        waiting -= datagram.length + BOOKKEEPING;
+        hold(-datagram.length - BOOKKEEPING);
         lookups.delete(lookup);
         take(datagram, { address, host });
       });

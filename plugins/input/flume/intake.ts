@@ -74,7 +74,11 @@ export class Intake {
       this.context.drop(count, "not_accepted", "failed to emit", { tag, error });
       return "failed";
     };
-    this.outcomes.push(receipt.accepted.then(() => (receipt.refusal ? "refused" : "accepted"), lose));
+    const { memory } = this.context;
+    const size = batch.bytes.length;
+    const outcome = receipt.accepted.then<Outcome, Outcome>(() => (receipt.refusal ? "refused" : "accepted"), lose);
+    memory.add(size);
+    this.outcomes.push(outcome.finally(() => memory.add(-size)));
   }
 
   private tagOf(fields: Item): string {

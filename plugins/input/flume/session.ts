@@ -69,9 +69,9 @@ export class FlumeSession implements Session {
       this.flushUnanswered();
     }
     // A full buffer must not hold up the connections of other routes.
-    if (this.steps.length > 0) state.share.release();
+    if (this.steps.length > 0) state.share.standAside(state.unread.length);
     for (const step of this.steps.splice(0)) await step();
-    await state.share.need(state.unread.length, this.settings.total_buffered_size, bytes.length);
+    await state.share.need(this.context.memory, state.unread.length, this.settings.total_buffered_size, bytes.length);
   }
 
   end(): void {

@@ -185,14 +185,17 @@ export class RequestEvents {
     const kept: Batch[] = [];
     let size = 0;
     let count = 0;
+    let inParts = false;
     for await (const part of parts) {
       size += part.bytes.length;
       count += part.count;
       if (size > limit) throw new LimitError("decompression_size_limit", `the events exceed ${limit} bytes`);
-      if (size > WHOLE_BATCH_SIZE) kept.length = 0;
+      // One large record is in memory already, and reading it again would only make a second copy.
+      inParts = size > WHOLE_BATCH_SIZE && count > part.count;
+      if (inParts) kept.length = 0;
       else if (kept.push(part) > 1) room.admit(part.bytes.length);
     }
-    if (size > WHOLE_BATCH_SIZE) return undefined;
+    if (inParts) return undefined;
     return kept.length <= 1 ? kept : [new Batch(kept[0].tag, count, Buffer.concat(kept.map(({ bytes }) => bytes)))];
   }
 

@@ -8,6 +8,7 @@ import {
   type Shortcut,
   serveHttp,
 } from "fluentd-ts/plugin/http-server";
+import { FREE_SIZE, Share } from "../../common/streams/shares.js";
 import { corsFor, guardFor } from "./access.js";
 import { expandBody } from "./content.js";
 import { RequestEvents, tagOf } from "./events.js";
@@ -44,23 +45,67 @@ class Intake {
   }
 
   hasRoomFor(bodySize: number): boolean {
-    return bodySize <= this.settings.body_size_limit && this.held + bodySize <= this.room;
+    const fits = bodySize <= this.settings.body_size_limit && this.held + bodySize <= this.room;
+    return fits && (bodySize <= FREE_SIZE || this.context.memory.hasRoom);
+  }
+
+  /** Counts bytes of an unanswered request, or gives them back. */
+  hold(bytes: number): void {
+    this.held += bytes;
+    this.context.memory.add(bytes);
+  }
+
+  private checkRoom(own: number, bytes: number): void {
+    // A request on its own is bounded by the other limits.
+    if (this.held <= own || this.held + bytes <= this.room) return;
+    this.context.count("total_body_size_limit_refusals");
+    throw new HttpError(503, "too many requests are unanswered (limit: total_body_size_limit)", RETRY_SOON);
+  }
+
+  /** While memory is short, large bodies are read in turn. The caller gives the body's bytes back. */
+  private async bodyOf(request: IncomingRequest): Promise<Buffer> {
+    const { log, memory } = this.context;
+    let size = 0;
+    let stalled = false;
+    const share: Share = new Share({
+      warn: (message) => log.warn(message, { client: request.address }),
+      close() {
+        stalled = true;
+        share.standAside();
+      },
+    });
+    const admit = (bytes: number): Promise<void> | undefined => {
+      if (stalled) throw new HttpError(408, "the body came too slowly while others waited for memory");
+      this.checkRoom(size, bytes);
+      size += bytes;
+      this.held += bytes;
+      return share.need(memory, size, Infinity, bytes);
+    };
+    try {
+      const body = await request.body({ bytes: this.settings.body_size_limit, name: "body_size_limit", admit });
+      this.hold(body.length);
+      return body;
+    } finally {
+      this.held -= size;
+      share.release();
+    }
   }
 
   /** Resolves once the request's events are accepted. Rejects with HttpError. */
   async take(request: IncomingRequest): Promise<void> {
     let own = 0;
     const admit = (bytes: number): void => {
-      // A request on its own is bounded by the other limits.
-      if (this.held > own && this.held + bytes > this.room) {
-        this.context.count("total_body_size_limit_refusals");
-        throw new HttpError(503, "too many requests are unanswered (limit: total_body_size_limit)", RETRY_SOON);
-      }
+      this.checkRoom(own, bytes);
       own += bytes;
-      this.held += bytes;
+      this.hold(bytes);
     };
     try {
-      const batches = await this.read(request, admit).catch((error) => Promise.reject(this.refusalFor(error)));
+      const batches = await this.bodyOf(request)
+        .then((sent) => {
+          own = sent.length;
+          return this.read(request, sent, admit);
+        })
+        .catch((error) => Promise.reject(this.refusalFor(error)));
       let refusal: Error | undefined;
       for await (const batch of batches) {
         if (request.answered) throw new HttpError(503, "the input has stopped");
@@ -73,17 +118,17 @@ class Intake {
     } catch (error) {
       throw failureOf(error);
     } finally {
-      this.held -= own;
+      this.hold(-own);
     }
   }
 
   private async read(
     request: IncomingRequest,
+    sent: Buffer,
     admit: (bytes: number) => void,
   ): Promise<Batch[] | AsyncIterable<Batch>> {
     const { body_size_limit, decompression_size_limit } = this.settings;
     const room = { whole: Math.max(body_size_limit, LEAST_WHOLE_SIZE), admit };
-    const sent = await request.body({ bytes: body_size_limit, name: "body_size_limit", admit });
     const body = await expandBody(sent, request.headers["content-encoding"] ?? "", decompression_size_limit, room);
     return this.events.read(request, body, room);
   }

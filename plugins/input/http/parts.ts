@@ -6,10 +6,6 @@ import { type Allowance, type Content, tooLarge } from "./content.js";
 
 const PART_SIZE = 1 << 20;
 
-function* slicesOf(bytes: Buffer): Iterable<Buffer> {
-  for (let at = 0; at < bytes.length; at += PART_SIZE) yield bytes.subarray(at, at + PART_SIZE);
-}
-
 /** `into` is the reader's builder. It is empty at every `yield` and `await`, so requests can share it. */
 export async function* partsOf(
   content: Content,
@@ -44,8 +40,8 @@ export async function* partsOf(
   }
 
   const held = (): Buffer => unread.bytes.subarray(0, unread.length);
-  if (typeof content !== "function" && content.length <= PART_SIZE) return yield* read(content, true);
-  for await (const block of typeof content === "function" ? content() : slicesOf(content)) {
+  if (typeof content !== "function") return yield* read(content, true);
+  for await (const block of content()) {
     if (unread.length === 0) {
       yield* read(block, false);
       continue;

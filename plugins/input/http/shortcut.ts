@@ -33,14 +33,14 @@ export class SharedBatches {
 
   constructor(
     private readonly context: Context,
-    private readonly unanswered: { held: number },
+    private readonly unanswered: { hold(bytes: number): void },
   ) {}
 
   shortcutFor(terms: Terms): Shortcut {
     return (body, asker) => {
       const events = terms.admits(body.length) && terms.convert(body);
       if (!events) return false;
-      this.unanswered.held += body.length;
+      this.unanswered.hold(body.length);
       this.add(events, { asker, terms }, body.length);
       return true;
     };
@@ -86,7 +86,7 @@ export class SharedBatches {
       // The askers of a batch that is emitted at once must not be answered before their shortcut has returned.
       failure = await error;
     }
-    this.unanswered.held -= size;
+    this.unanswered.hold(-size);
     for (const { asker, terms } of requests) {
       const answer = failure ? terms.failed(failure) : terms.success;
       if (answer.status === 500) this.sharing = false;

@@ -36,6 +36,7 @@ export class Intake {
   async take(claim: Claim, { records, aborted }: Fetched, wanted: () => boolean): Promise<void> {
     let group: Expanded[] = [];
     let size = 0;
+    await this.context.memory.whenRoom();
     try {
       for (const batch of recordBatches(records, aborted)) {
         if (batch.endOffset <= claim.position) continue;
@@ -86,12 +87,16 @@ export class Intake {
   private async emit(claim: Claim, group: readonly Expanded[]): Promise<void> {
     const { context } = this;
     for (const each of group) if (!each.batch.hidden) this.read(claim, each);
-    const receipts = this.events.finish(claim.topic).map((batch) => context.emit(batch));
+    const batches = this.events.finish(claim.topic);
+    const size = batches.reduce((sum, { bytes }) => sum + bytes.length, 0);
+    const receipts = batches.splice(0).map((batch) => context.emit(batch));
+    context.memory.add(size);
     claim.advance(group[group.length - 1].batch.endOffset, receipts, (error) => {
       claim.restsUntil = Date.now() + REST_MS;
       const fields = { partition: partitionName(claim), offset: claim.position, error };
       if (!context.stopping.aborted) context.log.warn("events were not taken, and will be read again", fields);
     });
     await Promise.allSettled(receipts.map((receipt) => receipt.accepted));
+    context.memory.add(-size);
   }
 }

@@ -27,6 +27,11 @@ export class StreamJoiner implements LineJoiner {
     return this.held[this.olderStream()]?.offset ?? -1;
   }
 
+  get heldSize(): number {
+    const [stdout, stderr] = this.held;
+    return (stdout?.text.length ?? 0) + (stderr?.text.length ?? 0);
+  }
+
   add(bytes: Buffer, start: number, end: number, offset: number, into: BatchBuilder): boolean {
     const { joining } = this;
     const { line } = joining;

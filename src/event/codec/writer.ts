@@ -50,10 +50,12 @@ export class Writer {
     if (home ? this.bytes !== home.output : this.capacity > KEPT_CAPACITY) this.moveTo(home?.output ?? NOTHING);
   }
 
-  /** A copy of what was written. The writer is empty afterwards. */
+  /** What was written, in memory of its own. The writer is empty afterwards. */
   take(): Buffer {
-    const taken = Buffer.allocUnsafe(this.length);
-    this.bytes.copy(taken, 0, 0, this.length);
+    // Memory that the writer is about to let go needs no copy.
+    const leaving = this.length > KEPT_CAPACITY && this.bytes !== this.home?.output;
+    const taken = leaving ? this.bytes.subarray(0, this.length) : Buffer.allocUnsafe(this.length);
+    if (!leaving) this.bytes.copy(taken, 0, 0, this.length);
     this.clear();
     return taken;
   }

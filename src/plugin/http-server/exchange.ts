@@ -28,8 +28,8 @@ export interface BodyLimit {
   readonly bytes: number;
   /** The parameter that sets it. */
   readonly name: string;
-  /** Told the size of each piece before it is kept. It may throw to refuse the body. */
-  admit?(bytes: number): void;
+  /** Told the size of each piece before it is kept. It may throw to refuse the body; a promise pauses the reading. */
+  admit?(bytes: number): unknown;
 }
 
 export interface IncomingRequest {
@@ -69,8 +69,8 @@ export class Exchange implements IncomingRequest {
     this.path = path || "/";
     this.query = query;
     this.address = plainAddress(request.socket.remoteAddress);
-    // Only a client that is silent in mid-body is timed out, not one that waits for its answer.
-    response.on("timeout", () => this.stopReading && request.socket.destroy());
+    // Only a client that is silent in mid-body is timed out, not one that waits for its turn or its answer.
+    response.on("timeout", () => this.stopReading && !request.isPaused() && request.socket.destroy());
   }
 
   get headers(): IncomingHttpHeaders {
@@ -100,7 +100,8 @@ export class Exchange implements IncomingRequest {
       const take = (piece: Buffer): void => {
         try {
           if (size + piece.length > limit.bytes) throw tooLong();
-          limit.admit?.(piece.length);
+          const turn = limit.admit?.(piece.length);
+          if (turn instanceof Promise) this.pauseFor(turn);
           // Memory that is declared but never sent stays untouched, and so costs nothing.
           if (size === 0 && declared > 0) whole = piece.length === declared ? piece : Buffer.allocUnsafe(declared);
           if (!whole) pieces.push(piece);
@@ -115,6 +116,12 @@ export class Exchange implements IncomingRequest {
       if (request.destroyed) cutOff();
       else request.on("data", take).on("end", settle).on("close", cutOff);
     });
+  }
+
+  private pauseFor(turn: Promise<unknown>): void {
+    const resume = (): unknown => this.request.resume();
+    this.request.pause();
+    turn.then(resume, resume);
   }
 
   /** Only the first answer counts. */

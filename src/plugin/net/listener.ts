@@ -19,6 +19,12 @@ const DEFAULT_BACKLOG = 4096;
 /** Plain sockets are read one at a time, so they all share one buffer. */
 const READ_SIZE = 512 * 1024;
 let readBuffer: Buffer | undefined;
+/**
+ * What a connection has read cannot be refused, so only a few busy ones of a port read that much at once, and only
+ * while there is memory for it.
+ */
+const SMALL_READ_SIZE = 32 * 1024;
+const MOST_LARGE_READERS = 32;
 
 export const listenerName = (address: Address): string =>
   "path" in address ? address.path : `tcp ${addressText(address.bind, address.port)}`;
@@ -41,6 +47,7 @@ export class Listener extends Port<ListenerOwner> {
   arrivals = 0;
   private server: Server | undefined;
   private readonly open = new Set<Socket>();
+  private readonly largeReaders = new Set<Socket>();
   private waiting: Socket[] = [];
   private maxConnections = 0;
 
@@ -99,7 +106,10 @@ export class Listener extends Port<ListenerOwner> {
   private track(socket: Socket): void {
     this.open.add(socket);
     socket.on("error", (error) => this.owner?.context.log.debug("connection failed", { error }));
-    socket.once("close", () => this.open.delete(socket));
+    socket.once("close", () => {
+      this.open.delete(socket);
+      this.largeReaders.delete(socket);
+    });
   }
 
   /**
@@ -109,12 +119,22 @@ export class Listener extends Port<ListenerOwner> {
   readInPlace(accepted: Socket, receive: (bytes: Buffer) => void): Socket {
     const source = accepted as Socket & { _handle: object | null };
     readBuffer ??= Buffer.allocUnsafeSlow(READ_SIZE);
-    const buffer = readBuffer;
+    const large = readBuffer;
+    const small = large.subarray(0, SMALL_READ_SIZE);
+    const { largeReaders } = this;
+    let next = small;
+    const callback = (size: number): void => {
+      receive(large.subarray(0, size));
+      if (next === large) largeReaders.delete(socket);
+      const busy = size >= SMALL_READ_SIZE && !socket.destroyed;
+      next = busy && largeReaders.size < MOST_LARGE_READERS && this.owner?.context.memory.hasRoom ? large : small;
+      if (next === large) largeReaders.add(socket);
+    };
     const options = {
       handle: source._handle,
       allowHalfOpen: true,
       pauseOnCreate: true,
-      onread: { buffer, callback: (size: number) => receive(buffer.subarray(0, size)) },
+      onread: { buffer: () => next, callback },
     };
     const socket: Socket = Reflect.construct(accepted.constructor, [options]);
     source._handle = null;
