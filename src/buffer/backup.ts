@@ -3,11 +3,12 @@ import { basename, join } from "node:path";
 import { crc32 } from "node:zlib";
 import { UnrecoverableError } from "../log/errors.js";
 import { BackupUsage, hiddenMeta } from "./backup-usage.js";
-import { inBulk, syncInBulk } from "./bulk.js";
+import { groupsOf, inBulk, syncInBulk } from "./bulk.js";
 import { disk, fileBlocks, makeFolder, replaceFile, syncFolder, withFile, writeAll } from "./disk.js";
 import { encodeMeta, withCommits } from "./file/meta.js";
 import type { BufferHost } from "./host.js";
 import type { BufferSettings } from "./params.js";
+import { type SmallFile, SmallFileWriter } from "./small-files.js";
 import type { StoredChunk } from "./stored-chunk.js";
 
 export { hiddenMeta };
@@ -17,6 +18,15 @@ export const backupRoot = (system: { readonly root_dir?: string }): string =>
 
 /** The name of an output's folders. */
 export const folderNameOf = (id: string): string => id.replace(/[ "/\\:;|*<>?]/g, "_");
+
+function metaOf(chunk: StoredChunk, size: number, checksum: number): Buffer {
+  const commit = { size, count: chunk.count, checksum };
+  const meta = encodeMeta({ id: chunk.id, key: chunk, createdAt: chunk.createdAt, compression: "text" });
+  return withCommits(meta, [commit, commit], commit.count);
+}
+
+/** Such a chunk costs more as a file than as bytes, so it is written with others. */
+const isSmall = ({ size, compression }: StoredChunk): boolean => size <= 8192 && compression === "text";
 
 /** The folders where chunks that cannot be delivered are kept for the operator. */
 export class Backup {
@@ -67,51 +77,69 @@ export class Backup {
    */
   async saveAll(chunks: readonly StoredChunk[]): Promise<void> {
     if (this.disabled) return;
+    const { folder: path, host } = this;
+    await this.usage
+      .adding(
+        chunks.map(({ id }) => id),
+        () => this.writeInBulk(chunks),
+      )
+      .catch((error) => host.log.error("could not sync the backup folder", { path, error }));
+  }
+
+  private async writeInBulk(chunks: readonly StoredChunk[]): Promise<void> {
     const { log, system } = this.host;
     const lost = { chunks: 0, events: 0, error: undefined as unknown };
     const files: string[] = [];
-    const metas: [path: string, bytes: Buffer][] = [];
-    const fullestFirst = chunks.toSorted((a, b) => b.count - a.count);
-    const saveEach = async (): Promise<void> => {
-      // If this fails, so does each write, which counts its events.
-      const made = await disk.mkdir(this.folder, { recursive: true, mode: system.dir_permission }).catch((error) => {
-        lost.error = error;
-        return undefined;
-      });
-      await inBulk(fullestFirst, async (chunk) => {
-        try {
-          const meta = await this.writeContent(chunk, false);
-          files.push(this.pathOf(chunk.id));
-          if (meta) metas.push([hiddenMeta(this.pathOf(chunk.id)), meta]);
-        } catch (error) {
-          lost.chunks++;
-          lost.events += chunk.count;
-          lost.error ??= error;
-        }
-      });
-      if (lost.chunks > 0) log.error("could not save memory chunks to the backup folder", lost);
-      const saved = files.length;
-      let keyError: unknown;
-      await inBulk(metas, ([path, bytes]) =>
-        withFile(disk.open(path, "w", system.file_permission), (file) => writeAll(file, [bytes], 0)).then(
-          () => files.push(path),
-          (error) => (keyError = error),
-        ),
-      );
-      if (keyError) this.lacksKey(this.folder, keyError);
-      if (saved === 0) return;
-      if (system.fsync) await syncInBulk(this.folder, files, made);
-      log.info("saved memory chunks to the backup folder", { path: this.folder, chunks: saved });
+    const keys: SmallFile[] = [];
+    const keep = ({ id }: StoredChunk, meta: Buffer | undefined): void => {
+      files.push(this.pathOf(id));
+      if (meta) keys.push([hiddenMeta(this.pathOf(id)), meta]);
     };
-    const ids = chunks.map(({ id }) => id);
-    await this.usage
-      .adding(ids, saveEach)
-      .catch((error) => log.error("could not sync the backup folder", { path: this.folder, error }));
+    const lose = ({ count }: StoredChunk, error: unknown): void => {
+      lost.chunks++;
+      lost.events += count;
+      lost.error ??= error;
+    };
+    // If this fails, so does each write, which counts its events.
+    const made = await disk.mkdir(this.folder, { recursive: true, mode: system.dir_permission }).catch((error) => {
+      lost.error = error;
+      return undefined;
+    });
+    const writer = new SmallFileWriter(system.file_permission, chunks.length);
+    const fullestFirst = chunks.toSorted((a, b) => b.count - a.count);
+    await inBulk(groupsOf(fullestFirst, isSmall), async (group) => {
+      if (!isSmall(group[0])) {
+        return this.writeContent(group[0], false).then(
+          (meta) => keep(group[0], meta),
+          (error) => lose(group[0], error),
+        );
+      }
+      const contents: SmallFile[] = [];
+      for (const chunk of group) contents.push([this.pathOf(chunk.id), await chunk.read()]);
+      const errors = await writer.write(contents);
+      for (const [i, chunk] of group.entries()) {
+        if (errors[i]) lose(chunk, errors[i]);
+        else keep(chunk, metaOf(chunk, chunk.size, crc32(contents[i][1])));
+      }
+    });
+    if (lost.chunks > 0) log.error("could not save memory chunks to the backup folder", lost);
+    let keyError: unknown;
+    await inBulk(groupsOf(keys), async (group) => {
+      for (const [i, error] of (await writer.write(group)).entries()) {
+        if (error) keyError = error;
+        else files.push(group[i][0]);
+      }
+    });
+    writer.close();
+    if (keyError) this.lacksKey(this.folder, keyError);
+    if (files.length === 0) return;
+    if (system.fsync) await syncInBulk(this.folder, files, made);
+    log.info("saved memory chunks to the backup folder", { path: this.folder, chunks: chunks.length - lost.chunks });
   }
 
   /** Returns the .meta that goes with the file, or undefined for a chunk that could not be expanded. */
   private async writeContent(chunk: StoredChunk, sync: boolean): Promise<Buffer | undefined> {
-    const commit = { size: 0, count: chunk.count, checksum: 0 };
+    const commit = { size: 0, checksum: 0 };
     async function* measured(): AsyncIterable<Buffer> {
       for await (const block of chunk.blocks()) {
         commit.size += block.length;
@@ -126,8 +154,7 @@ export class Backup {
       await this.write(this.pathOf(chunk.id), "a", chunk.storedBlocks(), sync);
       return undefined;
     }
-    const meta = encodeMeta({ id: chunk.id, key: chunk, createdAt: chunk.createdAt, compression: "text" });
-    return withCommits(meta, [commit, commit], commit.count);
+    return metaOf(chunk, commit.size, commit.checksum);
   }
 
   /** `buffer replay` can do without a .meta if it is told the key. */

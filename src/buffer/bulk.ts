@@ -4,6 +4,7 @@ import { promisify } from "node:util";
 import { disk, syncFolder, withFile } from "./disk.js";
 
 const AT_ONCE = 16;
+const GROUP_SIZE = 64;
 /** So few are synced one by one, since a sync of the file system also waits for the data of other programs. */
 const FEW_FILES = 16;
 
@@ -14,6 +15,17 @@ export async function eachAtOnce<T>(items: readonly T[], work: (item: T) => Prom
     for (const item of next) await work(item);
   };
   await Promise.all(Array.from({ length: AT_ONCE }, lane));
+}
+
+/** The items in their order, in groups. One that is not `small` is a group of its own. */
+export function groupsOf<T>(items: readonly T[], small: (item: T) => boolean = () => true): T[][] {
+  const groups: T[][] = [];
+  for (const item of items) {
+    const last = groups.at(-1);
+    if (last && last.length < GROUP_SIZE && small(last[0]) && small(item)) last.push(item);
+    else groups.push([item]);
+  }
+  return groups;
 }
 
 const running = new Set<Promise<void>>();

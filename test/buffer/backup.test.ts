@@ -1,4 +1,6 @@
 import fs from "node:fs";
+import { crc32 } from "node:zlib";
+import { decode } from "@msgpack/msgpack";
 import { UnrecoverableError } from "fluentd-ts/plugin";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { disk } from "../../src/buffer/disk.ts";
@@ -22,7 +24,8 @@ describe("a stop with undelivered memory chunks", () => {
   async function filled(counts, dir) {
     const rig = await failing(Object.keys(counts).map(byTag).join(""), new Error("down"), dir);
     for (const [id, count] of Object.entries(counts)) {
-      for (let n = 0; n < count; n++) await rig.send(`${id}.${n}`, [{ n }]).accepted;
+      for (let n = 0; n < count; n++)
+        await rig.send(`${id}.${n}`, [{ n, pad: n % 100 ? "" : "x".repeat(9000) }]).accepted;
     }
     return rig;
   }
@@ -30,8 +33,14 @@ describe("a stop with undelivered memory chunks", () => {
   test("saves a file and a key for each, and logs a summary", async () => {
     const rig = await filled({ out: 2000 });
     await rig.stop();
-    const tagOf = (name) => decodeMeta(fs.readFileSync(`${folderOf(rig)}/.${name}.meta`), name).key.tag;
-    expect(new Set(backups(rig).map(tagOf)).size).toBe(2000);
+    const saved = backups(rig).map((name) => {
+      const content = fs.readFileSync(`${folderOf(rig)}/${name}`);
+      const { key, slots } = decodeMeta(fs.readFileSync(`${folderOf(rig)}/.${name}.meta`), name);
+      expect(slots[0]).toEqual({ size: content.length, count: 1, checksum: crc32(content) });
+      expect(key.tag).toBe(`out.${decode(content)[1].n}`);
+      return key.tag;
+    });
+    expect(new Set(saved).size).toBe(2000);
     expect(rig.dropped()).toEqual({ shutdown: 2000 });
     expect(rig.log.match(/memory chunks.*chunks=2000/g)).toHaveLength(2);
   });
@@ -65,10 +74,10 @@ describe("a stop with undelivered memory chunks", () => {
     expect(durable.map(({ name }) => name)).toContain(`${dir}/state/backup`);
   });
 
-  test("tells how many events could not be saved", async () => {
-    const rig = await filled({ out: 40 }, scratch({ "state/backup": "a file" }));
+  test.each([40, 600])("tells that %i events could not be saved", async (count) => {
+    const rig = await filled({ out: count }, scratch({ "state/backup": "a file" }));
     await rig.stop();
-    expect(rig.log).toMatch(/could not save memory chunks to the backup folder chunks=40 events=40 error=.*ENOTDIR/);
+    expect(rig.log).toMatch(new RegExp(`could not save memory chunks .* events=${count} error=.*ENOTDIR`));
   });
 });
 
