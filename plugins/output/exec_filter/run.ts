@@ -187,11 +187,16 @@ export class Run {
     const complete = this.lasted ? exit.ok || (prompt && !exit.killed) : exit.ok && even;
     if (complete && even && this.given > 0) command.oneForOne ??= true;
     const pieces = window.splice(0).map(({ piece }) => piece);
-    const unreleased = pieces.reduce((sum, { count }) => sum + count, 0);
-    const owed = complete ? 0 : command.oneForOne ? Math.min(unreleased, this.given - this.answered) : unreleased;
-    const messages = owed > 0 ? pieces.flatMap((piece) => command.input.split(piece)) : pieces;
-    const unanswered = owed > 0 ? messages.splice(-owed) : [];
-    for (const piece of messages) command.input.release(piece, command.answers.safe);
-    return unanswered;
+    const release = (piece: Piece): void => command.input.release(piece, command.answers.safe);
+    if (complete) {
+      pieces.forEach(release);
+      return [];
+    }
+    const messages = pieces.flatMap((piece) => command.input.split(piece));
+    const counted = messages.splice(0, messages.length - (this.given - this.answered));
+    // Where counting proves nothing, what is probably a repeat at least does not delay the rest.
+    if (!command.oneForOne) return messages.concat(counted);
+    counted.forEach(release);
+    return messages;
   }
 }
