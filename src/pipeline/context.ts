@@ -68,6 +68,7 @@ export class PluginContext implements Context, PluginStatus {
   readonly hooks: Record<"start" | "stop" | "close", Task[]> = { start: [], stop: [], close: [] };
   /** Where `emit` sends events, and the flow of those that begin here. Set while the plugin is built. */
   readonly outlet = { label: ROOT_LABEL, flow: NEW_FLOW };
+  /** @internal */
   keepHeld: Context["keepHeld"];
   /** During a call of the plugin, the flow of the batch that it was given. */
   private flowInHand: Flow | undefined;

@@ -84,7 +84,7 @@ test("a line that kills every child is dropped alone, and a child that answers l
 test("such a line is also found in a command that multiplies", async () => {
   const daemon = await filtering(eachLine('[ "$n" = 3 ] && exit 2\necho "$n"; echo "$n"'));
   await daemon.send([1, 2, 3, 4, 5, 6]);
-  await daemon.wait(() => daemon.seen().includes(6), "the other lines");
+  await daemon.wait(() => daemon.distinct().length === 5 && daemon.chunks().length === 0, "the other lines");
   expect(daemon.distinct()).toEqual([1, 2, 4, 5, 6]);
 });
 

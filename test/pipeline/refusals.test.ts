@@ -162,6 +162,19 @@ describe("a joiner before a full buffer", () => {
     expect([namesIn(rig.got.slow), rig.status("join").metrics().memory_bytes]).toEqual([["1;", "2;", "3;"], 0]);
   });
 
+  test.each([
+    ["Forward without acks", {}],
+    ["syslog", { patient: true }],
+  ])("does not keep the lines of %s from the healthy store of a copy", async (_, flow) => {
+    const rig = await started(concat("max_held_size 8k") + copy(store("well", ROOMY), store("dead", TINY)));
+    rig.beforeWrite = ({ id }) => (id === "dead" ? Promise.reject(new Error("down")) : undefined);
+    await rig.sendAs(flow, "a", lines(0, 1)).accepted;
+    await eventually(() => rig.status("dead").metrics().retry_count > 0);
+    for (let n = 2; n <= 30; n++) await rig.sendAs(flow, "a", lines(n)).accepted.catch(() => {});
+    await eventually(() => rig.delivered.length >= 30);
+    expect(namesIn(rig.delivered)).toEqual(Array.from({ length: 30 }, (_, n) => `${n};`));
+  });
+
   test("sends held lines to a full @ERROR at a stop", async () => {
     const rig = await started(concat() + probe(ROOMY) + label("@ERROR", probe(TINY, { id: "slow" })));
     for (const n of [1, 2, 3]) await rig.send(`tag${n}`, lines(n, "a")).accepted;

@@ -51,22 +51,30 @@ export class Outbox {
 
   /** Passes the refusal of a full buffer on to later senders, who can then keep their lines. */
   admits(tag: string, transit: Transit): boolean {
-    if (transit.flow.patient || !this.refused.has(tag)) return true;
+    if (transit.flow.patient || !this.refused.has(tag) || this.unpromised(transit.flow)) return true;
     transit.hold().fail(new BufferOverflowError("earlier joined events wait for room"));
     return false;
+  }
+
+  /** Whether the sender gets no answer and sends nothing twice. With `<label @ERROR>`, the flow does not tell. */
+  private unpromised({ resends, replayable }: Flow): boolean {
+    return !resends && !replayable && !this.context.hasLabel("@ERROR");
   }
 
   /** `tag` is that of the lines. `transit` is the batch that completed the events; an unfinished one has none. */
   send(tag: string, { batch, to }: Joined, earlier: readonly Earlier[], transit?: Transit): void {
     const { context } = this;
-    const replayable = earlier.every(({ flow }) => flow.replayable) && transit?.flow.replayable !== false;
-    const flow = { ...(transit ?? earlier[0]).flow, replayable, resends: true };
+    const flows = [...(transit ? [transit] : []), ...earlier].map((each) => each.flow);
+    const replayable = flows.every((each) => each.replayable);
+    // Insisting for ever on a dead store of a copy would keep such a sender's lines from the healthy stores too.
+    const once = flows.every((each) => this.unpromised(each)) && (flows[0].patient || this.size > this.room() / 2);
+    const flow = { ...flows[0], replayable, resends: !once };
     const kept = earlier.flatMap((each) => each.kept);
     const release = (): void => {
       for (const each of kept.splice(0)) each.release();
     };
     const patiently = (): Receipt => insist(context, () => to.emit(batch.withFlow({ ...flow, patient: true })));
-    const first = flow.patient ? patiently() : to.emit(batch.withFlow(flow));
+    const first = flow.patient && !once ? patiently() : to.emit(batch.withFlow(flow));
     const outcome = new OpenReceipt();
     const hold = outcome.hold();
     let answer = transit?.hold();
@@ -86,8 +94,10 @@ export class Outbox {
       });
     };
     const giveUp = (error: unknown): void => {
-      if (replayable || kept.length > 0) return;
-      context.drop(batch.count, "not_accepted", "joined events were not accepted before the stop", { tag, error });
+      if (once) release();
+      // The source of the last batch hears of the failure itself.
+      const lost = replayable || kept.length > 0 ? 0 : answer ? earlier.length : batch.count;
+      if (lost > 0) context.drop(lost, "not_accepted", "joined events were not accepted", { tag, error });
     };
     const weight = kept.reduce((sum, { size }) => sum + size, batch.bytes.length + BATCH_OVERHEAD);
     const settled: Promise<void> = outcome.accepted.then(release, giveUp).then(() => {
@@ -100,7 +110,7 @@ export class Outbox {
     if (!transit) noteUntil(this.unfinished, tag, settled);
     for (const { holds } of earlier) for (const each of holds) each.follow(outcome);
 
-    if (flow.patient) hold.follow(first);
+    if (flow.patient || once) hold.follow(first);
     else if (first.failure) takeOver(first.failure);
     else first.accepted.then(() => hold.follow(first), takeOver);
   }

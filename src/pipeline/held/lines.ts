@@ -14,7 +14,7 @@ import type { HeldBatch } from "./records.js";
 
 type Step = FilterStep | OutputStep;
 
-const RESUMED = { ...NEW_FLOW, patient: true };
+const RESUMED = { ...NEW_FLOW, patient: true, resends: true };
 
 export class HeldLines {
   private readonly files: HeldFile[] = [];
