@@ -1,7 +1,7 @@
 // A named pipe with nobody at its other end holds a thread just as a hung mount does.
 import { execFileSync } from "node:child_process";
 import fs from "node:fs";
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test, vi } from "vitest";
 import { sharedLookup } from "../../src/daemon/lookups.ts";
 import { runWithAdmin } from "../support/admin.js";
 import { capture, freePort, run, scratch } from "../support/daemon.js";
@@ -93,4 +93,21 @@ test("a name has one look-up at a time, whose answer serves all who asked", asyn
   void lookup("a");
   expect(asked).toHaveLength(3);
   asked[2].answer(found);
+});
+
+test("names that were slow take turns, and a quick one does not wait for them", async () => {
+  let now = 0;
+  const clock = vi.spyOn(performance, "now").mockImplementation(() => now);
+  onTestFinished(() => clock.mockRestore());
+  const asked = [];
+  const lookup = sharedLookup((name) => new Promise((answer) => asked.push({ name, answer })), console);
+  const slow = Array.from({ length: 20 }, (_, index) => `slow${index}`);
+  const first = slow.map((name) => lookup(name));
+  now += 3000;
+  for (const { answer } of asked.splice(0)) answer([]);
+  await Promise.all(first);
+  for (const name of [...slow, "quick"]) void lookup(name);
+  expect(asked.map(({ name }) => name)).toEqual([...slow.slice(0, 8), "quick"]);
+  asked[0].answer([]);
+  await vi.waitFor(() => expect(asked.at(-1).name).toBe("slow8"));
 });

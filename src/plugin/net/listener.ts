@@ -125,10 +125,14 @@ export class Listener extends Port<ListenerOwner> {
     let next = small;
     const callback = (size: number): void => {
       receive(large.subarray(0, size));
-      if (next === large) largeReaders.delete(socket);
-      const busy = size >= SMALL_READ_SIZE && !socket.destroyed;
-      next = busy && largeReaders.size < MOST_LARGE_READERS && this.owner?.context.memory.hasRoom ? large : small;
+      // The short end of a long message costs a reader its place only when another may want it.
+      const wants = size >= SMALL_READ_SIZE || (next === large && largeReaders.size < MOST_LARGE_READERS);
+      const fits = next === large || largeReaders.size < MOST_LARGE_READERS;
+      const chosen = wants && fits && !socket.destroyed && this.owner?.context.memory.hasRoom ? large : small;
+      if (chosen === next) return;
+      next = chosen;
       if (next === large) largeReaders.add(socket);
+      else largeReaders.delete(socket);
     };
     const options = {
       handle: source._handle,
