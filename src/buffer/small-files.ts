@@ -30,7 +30,8 @@ class FileThread {
 
   constructor(mode: number) {
     this.worker = new Worker(PROGRAM, { eval: true, execArgv: [], workerData: mode });
-    this.worker.on("message", (errors) => this.waiting.shift()?.resolve(errors));
+    // Answers that led straight to more work would keep the event loop from its timers.
+    this.worker.on("message", (errors) => setImmediate(() => this.waiting.shift()?.resolve(errors)));
     this.worker.on("error", (error) => {
       this.failure = error;
       for (const { reject } of this.waiting.splice(0)) reject(error);

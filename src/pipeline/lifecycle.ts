@@ -15,6 +15,9 @@ const COURTESY = 0.5;
 const RELOAD_FLUSH = 5;
 /** Seconds for a step that should be quick, even when the deadline has passed. */
 const GRACE = 2;
+/** How many memory chunks a busy machine saves after `shutdown_timeout`, and in each further second. */
+const SAVED_IN_TIME = 25_000;
+const SAVED_PER_SECOND = 5000;
 
 /** A built graph, with the order in which its parts start and stop. */
 export class Graph {
@@ -77,7 +80,7 @@ export class Graph {
     const { state, buffers } = this;
     const { running } = this.parts;
     const { shutdown_timeout } = state.system;
-    const timeout = Math.min(shutdown_timeout, reloading ? RELOAD_FLUSH : Infinity);
+    const timeout = Math.min(shutdown_timeout, reloading ? RELOAD_FLUSH : this.timeToDeliver());
     const left = (of = timeout): number => of - (performance.now() - began) / 1000;
     const all = (plugins: RunningPlugin[], phase: "stop" | "close", seconds: number): Promise<unknown> =>
       Promise.all(
@@ -113,6 +116,14 @@ export class Graph {
     await all([...running.input, ...running.filter, ...running.output], "close", GRACE);
     await within(GRACE, this.held.close());
     for (const { context } of Object.values(running).flat()) context.memory.close();
+  }
+
+  /** Very many memory chunks take longer to save than a stop has after its deliveries, so those end earlier. */
+  private timeToDeliver(): number {
+    const { shutdown_timeout } = this.state.system;
+    const inMemory = this.parts.buffered.filter(({ parts }) => !parts.config.layout);
+    const chunks = inMemory.reduce((sum, { buffer }) => sum + (buffer?.queue.length ?? 0), 0);
+    return Math.max(shutdown_timeout / 3, shutdown_timeout - (chunks - SAVED_IN_TIME) / SAVED_PER_SECOND);
   }
 
   private beginDrain(): NodeJS.Timeout {
