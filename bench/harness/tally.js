@@ -12,6 +12,8 @@ export class Tally {
   total = 0;
   /** The first sign of work not done. */
   fault;
+  /** Called with the number of each event. */
+  onEvent;
 
   constructor(count, proofs = []) {
     this.seen = new Uint8Array(count);
@@ -28,6 +30,7 @@ export class Tally {
       for (let c = text.charCodeAt(at); c >= 48 && c <= 57; c = text.charCodeAt(++at)) n = n * 10 + c - 48;
       if (this.seen[n] === 0) this.distinct++;
       this.seen[n] = 1;
+      this.onEvent?.(n);
       numbers.push(n);
     }
     for (const { pattern, times } of this.proofs) {

@@ -116,6 +116,7 @@ export const KINDS = {
   java: { events: 1000, make: lines("java") },
   forward: { events: 1000, make: packedForward },
   "json-arrays": { events: 1000, make: jsonArray },
+  "cri-lines": { events: 1, make: lines("cri") },
   "cri-appends": { events: 4, make: lines("cri") },
   "forward-messages": { events: 10, make: forwardMessages },
   "http-requests": { events: 1, make: httpRequest },

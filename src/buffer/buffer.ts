@@ -1,3 +1,4 @@
+import type { Flow } from "../event/flow.js";
 import { OpenReceipt } from "../event/receipt.js";
 import { BufferOverflowError, messageOf } from "../log/errors.js";
 import type { Backup } from "./backup.js";
@@ -11,12 +12,14 @@ import { WORKING_SIZE } from "./memory-budget.js";
 import { Pacer } from "./pacer.js";
 import type { BufferSettings } from "./params.js";
 import { type Entry, Slot, type SlotOwner } from "./slot.js";
-import type { ChunkStore, StoredChunk } from "./stored-chunk.js";
+import type { ChunkStore, Outlook, StoredChunk } from "./stored-chunk.js";
 
 /** What a chunk costs in memory besides its content. */
 const CHUNK_OVERHEAD = 2048;
 /** After a failed write, how many milliseconds pass before the disk is tried again. */
 const DISK_PAUSE = 250;
+/** A chunk that is due within this many milliseconds may never need files of its own. */
+const SOON_MS = 10_000;
 
 /** A long key stays in memory twice, as values and as the chunk's identity, even when the content is in a file. */
 const keyCost = ({ identity }: StoredChunk): number => (identity.length > CHUNK_OVERHEAD / 2 ? 2 * identity.length : 0);
@@ -28,13 +31,7 @@ export interface BufferParts {
   readonly host: BufferHost;
   readonly backup: Backup;
   readonly destinations: Destinations;
-  onStaged?(chunk: StoredChunk): void;
-}
-
-/** What a source puts up with: a wait for room, and also the pace of a working destination. */
-interface Source {
-  readonly patient: boolean;
-  readonly paced: boolean;
+  readonly onStaged?: ((chunk: StoredChunk) => void) | undefined;
 }
 
 /** Admits events into chunks, within the limits. */
@@ -105,8 +102,8 @@ export class ChunkBuffer implements SlotOwner {
   }
 
   /** Takes all the pieces of a batch, or none. */
-  append(pieces: readonly Piece[], receipt: OpenReceipt, { patient, paced }: Source): void {
-    const entries = pieces.map((piece) => ({ piece, hold: receipt.hold(), patient }));
+  append(pieces: readonly Piece[], receipt: OpenReceipt, flow: Flow): void {
+    const entries = pieces.map((piece) => ({ piece, hold: receipt.hold(), flow }));
     const obstacle = this.blocked.length > 0 ? (this.obstacle() ?? "earlier events wait for room") : this.makeRoom();
     if (obstacle) {
       this.overflow(entries, obstacle);
@@ -116,7 +113,7 @@ export class ChunkBuffer implements SlotOwner {
     if (this.queue.queued.length > 0) this.flusher.wake();
     if (this.parts.store.persistent) return;
     this.shedExcess();
-    if (patient && paced) this.pacer.pace(receipt);
+    if (flow.patient && flow.paced) this.pacer.pace(receipt);
   }
 
   private shedExcess(): void {
@@ -162,7 +159,8 @@ export class ChunkBuffer implements SlotOwner {
 
   private overflow(entries: Entry[], obstacle: string): void {
     const { host, settings } = this.parts;
-    const waits = (entry: Entry): boolean => !this.stopping && (entry.patient || settings.overflow_action === "block");
+    const waits = (entry: Entry): boolean =>
+      !this.stopping && (entry.flow.patient || settings.overflow_action === "block");
     host.count("overflow_count");
     host.log.warn("failed to write data into buffer by buffer overflow", {
       action: settings.overflow_action,
@@ -219,7 +217,7 @@ export class ChunkBuffer implements SlotOwner {
     }
   }
 
-  private spread({ piece, hold, patient }: Entry): void {
+  private spread({ piece, hold, flow }: Entry): void {
     const { chunk_limit_size, chunk_limit_records } = this.parts.settings;
     const ends = recordEnds(piece);
     const whole = new OpenReceipt();
@@ -234,7 +232,7 @@ export class ChunkBuffer implements SlotOwner {
         continue;
       }
       to = Math.max(to, from + 1);
-      this.fill(staged, { piece: slicePiece(piece, ends, from, to), hold: whole.hold(), patient });
+      this.fill(staged, { piece: slicePiece(piece, ends, from, to), hold: whole.hold(), flow });
       from = to;
     }
     hold.follow(whole);
@@ -244,15 +242,26 @@ export class ChunkBuffer implements SlotOwner {
     const { store, settings } = this.parts;
     const slot = staged ?? new Slot(store.create(entry.piece.key), this);
     if (!staged) this.keyBytes += keyCost(slot.chunk);
+    const { origin } = entry.flow;
     slot.add(entry);
+    if (origin && !store.persistent) {
+      slot.origins ??= new Set();
+      slot.origins.add(origin);
+    }
     if (settings.flush_mode === "immediate" || this.draining || this.isFull(slot)) this.queue.enqueue(slot);
-    else if (!staged) this.queue.stage(slot);
+    else if (!staged) this.queue.stage(slot, origin?.lag);
     this.countMemory();
   }
 
   resized(growth: number): void {
     this.size += growth;
     this.countMemory();
+  }
+
+  outlookOf(slot: Slot): Outlook | undefined {
+    if (this.stopping || this.parts.onStaged) return undefined;
+    const soon = !this.queue.isStaged(slot) || slot.dueAt - performance.now() < SOON_MS;
+    return soon && !this.flusher.retry && this.parts.settings.flush_thread_count > 0 ? "leaves soon" : "stays";
   }
 
   firstWritten(chunk: StoredChunk): void {

@@ -1,3 +1,4 @@
+import type { Origin } from "../event/flow.js";
 import type { BufferHost } from "./host.js";
 import type { KeySet } from "./keys.js";
 import type { BufferSettings } from "./params.js";
@@ -9,6 +10,9 @@ export const LONGEST_TIMER = 2 ** 31 - 1;
 /** Whoever sets a `flush_interval` up to this many seconds wants events soon, not large chunks. */
 const SHORT_INTERVAL = 5;
 
+/** Chunks that are due within this share of `flush_interval`, and this many milliseconds, are queued together. */
+const TOGETHER = { share: 0.02, ms: 250 };
+
 /** The chunks of a buffer, on the stage or in the queue, and the clockwork that moves them from one to the other. */
 export class ChunkQueue {
   /** Chunks that are being filled, by identity, oldest first. */
@@ -19,6 +23,8 @@ export class ChunkQueue {
   /** Staged chunks whose time has come while the queue was long. */
   private readonly due = new Set<Slot>();
   private ticker: NodeJS.Timeout | undefined;
+  /** One timer for all staged chunks. */
+  private alarm: { at: number; timer: NodeJS.Timeout } | undefined;
 
   constructor(
     private readonly settings: BufferSettings,
@@ -49,10 +55,11 @@ export class ChunkQueue {
 
   stop(): void {
     clearTimeout(this.ticker);
-    for (const slot of this.staged.values()) clearTimeout(slot.timer);
+    clearTimeout(this.alarm?.timer);
   }
 
-  stage(slot: Slot): void {
+  /** `lag` is how many milliseconds its first events have waited already. */
+  stage(slot: Slot, lag = 0): void {
     const { flush_mode, flush_interval, flush_thread_interval, staged_chunks_limit } = this.settings;
     const rival = this.staged.get(slot.chunk.identity);
     if (rival) this.enqueue(rival);
@@ -65,14 +72,32 @@ export class ChunkQueue {
     this.staged.set(slot.chunk.identity, slot);
     if (flush_mode !== "interval") return;
     const interval = (flush_interval || flush_thread_interval) * 1000;
-    const wait = Math.min(slot.chunk.createdAt * 1000 + interval - Date.now(), interval, LONGEST_TIMER);
-    slot.timer = setTimeout(
-      () => {
-        this.due.add(slot);
-        this.queueDue();
-      },
-      Math.max(wait, 0),
-    );
+    const age = Math.max(0, Date.now() - slot.chunk.createdAt * 1000) + lag;
+    slot.dueAt = performance.now() + Math.max(0, interval - age);
+    this.setAlarm(slot.dueAt + this.slack);
+  }
+
+  private setAlarm(at: number): void {
+    if (at >= (this.alarm?.at ?? Infinity)) return;
+    clearTimeout(this.alarm?.timer);
+    const wait = Math.min(Math.ceil(at - performance.now()), LONGEST_TIMER);
+    this.alarm = { at, timer: setTimeout(() => this.ring(), Math.max(0, wait)) };
+  }
+
+  private ring(): void {
+    const now = performance.now() + 1;
+    let next = Infinity;
+    for (const slot of this.staged.values()) {
+      if (slot.dueAt <= now) this.due.add(slot);
+      else next = Math.min(next, slot.dueAt);
+    }
+    this.alarm = undefined;
+    this.setAlarm(next + this.slack);
+    this.queueDue();
+  }
+
+  private get slack(): number {
+    return Math.min(this.settings.flush_interval * 1000 * TOGETHER.share, TOGETHER.ms);
   }
 
   isStaged(slot: Slot): boolean {
@@ -89,6 +114,10 @@ export class ChunkQueue {
 
   enqueueAll(): void {
     for (const slot of this.staged.values()) this.enqueue(slot);
+  }
+
+  enqueueFrom(origin: Origin): void {
+    for (const slot of this.staged.values()) if (slot.origins?.has(origin)) this.enqueue(slot);
   }
 
   /** Queues the oldest chunks early, until those on their way hold `bytes` or one has to wait. */
@@ -124,7 +153,6 @@ export class ChunkQueue {
 
   /** Takes a chunk off the stage or out of the queue. False when it is in neither, as during its delivery. */
   withdraw(slot: Slot): boolean {
-    clearTimeout(slot.timer);
     this.due.delete(slot);
     if (this.isStaged(slot)) return this.staged.delete(slot.chunk.identity);
     const at = this.queued.lastIndexOf(slot);

@@ -134,6 +134,8 @@ export class Flusher {
         if (await this.giveUp(slot, "unrecoverable_error", error, !bySecondary && !secondaryIsAlike)) return;
       }
       this.queue.putBack(slot);
+      // The journal keeps what cannot be written out now.
+      if (!this.retry) for (const { chunk } of this.queue.queued) chunk.writeOut?.().catch(() => {});
       await this.failed(chunk, error, bySecondary, isRetry ? began : undefined);
       return;
     }
@@ -234,7 +236,10 @@ export class Flusher {
     let saved: string | undefined;
     let loss: Error | undefined;
     try {
-      if (reason === "retries_exhausted") await backup.evacuate(chunk);
+      if (reason === "retries_exhausted") {
+        await chunk.writeOut?.();
+        await backup.evacuate(chunk);
+      }
       saved = await backup.save(chunk);
     } catch (error) {
       host.log.error("could not save a chunk to the backup folder", { chunk: chunk.id, error });

@@ -144,3 +144,8 @@ export function resolveSettings(params: BufferParams, byTime: boolean): BufferSe
     flush_mode: params.flush_mode !== "default" ? params.flush_mode : byTime ? "lazy" : "interval",
   };
 }
+
+/** The least time for which a chunk that does not get full stays on the stage. */
+export function secondsStaged({ flush_mode, flush_interval, timekey_wait }: BufferSettings): number {
+  return flush_mode === "immediate" ? 0 : flush_mode === "interval" ? flush_interval : timekey_wait;
+}

@@ -1,7 +1,8 @@
+import type { Flow, Origin } from "../event/flow.js";
 import type { Hold } from "../event/receipt.js";
 import { compress } from "./compression.js";
 import type { Piece } from "./divide.js";
-import type { StoredChunk } from "./stored-chunk.js";
+import type { Outlook, StoredChunk } from "./stored-chunk.js";
 
 /** A sync costs as much CPU as a few hundred kilobytes of events, so amounts between these two wait for more. */
 const HEAVY_STREAM = 64 << 10;
@@ -14,13 +15,14 @@ const CROWD_LINGER_MS = 1;
 export interface Entry {
   readonly piece: Piece;
   readonly hold: Hold;
-  /** Whether it waits for room even under `overflow_action throw_exception`. */
-  readonly patient: boolean;
+  readonly flow: Flow;
 }
 
 export interface SlotOwner {
   /** The bytes that the slot accounts for have changed. */
   resized(growth: number): void;
+  /** Undefined when the chunk must have all its events in its own file. */
+  outlookOf(slot: Slot): Outlook | undefined;
   firstWritten(chunk: StoredChunk): void;
   writeFailed(slot: Slot, entries: Entry[], error: unknown): void;
 }
@@ -30,7 +32,10 @@ export class Slot {
   /** Committed and waiting, together. Waiting bytes count before compression. */
   size: number;
   count: number;
-  timer: NodeJS.Timeout | undefined;
+  /** When `flush_interval` is over, by `performance.now()`. */
+  dueAt = Infinity;
+  /** For a memory chunk, where its events were read. */
+  origins: Set<Origin> | undefined;
   private stopLingering: (() => void) | undefined;
   private discharged = false;
   /** Whether the last write served several entries, or had others waiting behind it. */
@@ -87,6 +92,7 @@ export class Slot {
         await chunk.append(
           parts,
           entries.reduce((sum, { piece }) => sum + piece.count, 0),
+          entries.every(({ flow }) => flow.replayable) ? this.owner.outlookOf(this) : undefined,
         );
       } catch (error) {
         const unwritten = entries.concat(this.waiting.splice(0));
@@ -107,7 +113,8 @@ export class Slot {
     const waitingBytes = this.size - this.chunk.size;
     const heavy = waitingBytes >= HEAVY_STREAM;
     const worthWaiting = (heavy || this.crowded) && waitingBytes < ENOUGH_FOR_A_SYNC;
-    if (!worthWaiting || this.chunk.path === undefined || this.sealing) return undefined;
+    if (!worthWaiting || this.chunk.path === undefined || this.sealing || this.waiting[0].flow.origin?.lag)
+      return undefined;
     return new Promise((resolve) => {
       const timer = setTimeout(resolve, heavy ? LINGER_MS : CROWD_LINGER_MS);
       this.stopLingering = () => {
@@ -125,7 +132,6 @@ export class Slot {
 
   /** No entry may be added after this. */
   seal(failed: (error: unknown) => void): void {
-    clearTimeout(this.timer);
     this.sealing = Promise.resolve(this.writing)
       .then(() => this.chunk.seal())
       .catch(failed);

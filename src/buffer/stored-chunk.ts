@@ -21,6 +21,9 @@ export function newChunkId(): string {
   return lastIdPrefix.toString(16).padStart(16, "0") + random() + random();
 }
 
+/** Whether a chunk is expected to be delivered within seconds. */
+export type Outlook = "leaves soon" | "stays";
+
 /** A chunk with the means to fill and remove it. One change runs at a time. */
 export abstract class StoredChunk implements Chunk {
   readonly tag: string | undefined;
@@ -47,8 +50,10 @@ export abstract class StoredChunk implements Chunk {
     this.identity = identityOf(key);
   }
 
-  /** Commits all of `parts` or, when it throws, none. */
-  abstract append(parts: readonly Buffer[], count: number): void | Promise<void>;
+  /** Commits all of `parts` or, when it throws, none. With an `outlook`, a file chunk may commit them to its journal. */
+  abstract append(parts: readonly Buffer[], count: number, outlook?: Outlook): void | Promise<void>;
+  /** Moves what is only in the journal to the chunk's own files. */
+  writeOut?(): Promise<void>;
   /** Like `append`, where that needs no waiting and no compression. False when it did nothing. */
   appendAtOnce?(bytes: Buffer, count: number): boolean;
   /** Settles the hold of records that were just committed. */

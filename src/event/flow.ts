@@ -12,6 +12,14 @@ export interface Flow {
   readonly replayable: boolean;
   /** Whether the source, or its sender, offers events again after they were refused. */
   readonly resends: boolean;
+  /** @internal */
+  readonly origin?: Origin | undefined;
+}
+
+/** @internal One of the places that a source reads, such as a file. */
+export interface Origin {
+  /** Milliseconds that its events may have waited there to be read. They count towards `flush_interval`. */
+  readonly lag: number;
 }
 
 /** The flow of events whose sender is told of a refusal. */

@@ -13,7 +13,7 @@ import { type Flow, NEW_FLOW } from "../event/flow.js";
 import { type Receipt, SETTLED_RECEIPT } from "../event/receipt.js";
 import { ConfigError, describePosition, LimitError, type Position } from "../log/errors.js";
 import type { LogFields, Logger } from "../log/logger.js";
-import type { Context, Emitter, PluginKind, PluginStatus, Timer } from "../plugin/context.js";
+import type { Buffers, Context, Emitter, PluginKind, PluginStatus, Timer } from "../plugin/context.js";
 import type { GraphState } from "./environment.js";
 import { ERROR_LABEL, ROOT_LABEL } from "./labels.js";
 import { type Mishap, probe } from "./probe.js";
@@ -121,6 +121,10 @@ export class PluginContext implements Context, PluginStatus {
 
   get configuration(): Element | undefined {
     return this.graph.trial ? undefined : this.graph.root;
+  }
+
+  get buffers(): Buffers {
+    return this.graph.buffers;
   }
 
   get reloading(): boolean {

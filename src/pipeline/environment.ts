@@ -5,7 +5,7 @@ import type { SystemSettings } from "../config/system.js";
 import type { Batch } from "../event/batch.js";
 import type { ConfigError, Position } from "../log/errors.js";
 import type { LogFields, Logger } from "../log/logger.js";
-import type { Emitter, PluginKind, PluginStatus } from "../plugin/context.js";
+import type { Buffers, Emitter, PluginKind, PluginStatus } from "../plugin/context.js";
 import type { Definition } from "../plugin/define.js";
 import type { BufferConfig } from "./buffer-config.js";
 import type { PluginContext } from "./context.js";
@@ -50,5 +50,6 @@ export interface GraphState extends Environment {
   readonly labels: Map<string, Emitter>;
   readonly claims: Map<string, Position>;
   readonly statuses: PluginStatus[];
+  readonly buffers: Buffers;
   reloading: boolean;
 }

@@ -9,6 +9,7 @@ import { type Receipt, SETTLED_RECEIPT } from "../event/receipt.js";
 import { ConfigError, describePosition, messageOf } from "../log/errors.js";
 import { LOG_LEVELS } from "../log/logger.js";
 import type { Emitter } from "../plugin/context.js";
+import { buffersOf } from "./buffers.js";
 import { PluginBuilder } from "./builder.js";
 import { PluginContext, type Seat } from "./context.js";
 import type { Environment, GraphState } from "./environment.js";
@@ -78,13 +79,14 @@ export async function buildGraph(root: Element, environment: Environment): Promi
     labels: routers,
     claims: new Map(),
     statuses: [],
+    buffers: buffersOf(() => builder.buffered),
     reloading: false,
   };
   const registry = new Registry(environment.pluginFolders, {
     configFile: root.position.file,
     given: environment.plugins,
   });
-  const builder = new PluginBuilder(state, registry);
+  const builder: PluginBuilder = new PluginBuilder(state, registry);
   const directives = directivesOf(root, system.workers, review?.report).filter(({ workerIds }) =>
     workerIds.includes(workerId),
   );

@@ -174,7 +174,7 @@ export class BufferedOutput implements OutputStep {
     const { output, config, destinations } = this.parts;
     const { settings, keys, layout } = config;
     const store = await (layout ? this.fileStore(layout) : this.memoryStore());
-    const onStaged = (chunk: StoredChunk): void => output.chunkStaged?.(chunk, chunk.path);
+    const onStaged = output.chunkStaged && ((chunk: StoredChunk): void => output.chunkStaged?.(chunk, chunk.path));
     const buffer = new ChunkBuffer({ settings, keys, store, host: context, backup, destinations, onStaged });
     await buffer.open();
     publishBuffer(buffer, settings.total_limit_size, context);

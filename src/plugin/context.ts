@@ -3,7 +3,7 @@ import type { Memory } from "../buffer/memory-budget.js";
 import type { Element } from "../config/element.js";
 import type { SystemSettings } from "../config/system.js";
 import type { Batch } from "../event/batch.js";
-import type { Flow } from "../event/flow.js";
+import type { Flow, Origin } from "../event/flow.js";
 import type { Receipt } from "../event/receipt.js";
 import type { LogFields, Logger } from "../log/logger.js";
 
@@ -43,6 +43,14 @@ export interface PluginStatus {
   details(): Record<string, unknown>;
 }
 
+/** @internal What a source may know and ask of the buffers of its configuration. */
+export interface Buffers {
+  /** Seconds that events wait in the buffer that is flushed most often; 0 when there is none. */
+  readonly shortestFlush: number;
+  /** Queues the memory chunks that hold events of this origin. */
+  flushEarly(origin: Origin): void;
+}
+
 /** A plugin's link to the daemon. A parser or formatter shares its owner's, but for `type` and `element`. */
 export interface Context extends Emitter {
   /** The `@id`, or a generated name. */
@@ -60,6 +68,8 @@ export interface Context extends Emitter {
   readonly stopping: AbortSignal;
   /** Counts the bytes of events that the plugin holds, within `memory_buffer_limit`. */
   readonly memory: Memory;
+  /** @internal */
+  readonly buffers: Buffers;
 
   /** @internal The flow of the events that begin at this plugin. */
   readonly flow: Flow;

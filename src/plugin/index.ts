@@ -46,7 +46,8 @@ export { viewOf } from "../event/codec/view.js";
 export { readAhead } from "../event/codec/workspace.js";
 export { packed, Writer } from "../event/codec/writer.js";
 export { FieldKey, FieldPath } from "../event/field.js";
-export type { Flow } from "../event/flow.js";
+/** @internal */
+export type { Flow, Origin } from "../event/flow.js";
 export { type Hold, OpenReceipt, type Receipt, SETTLED_RECEIPT } from "../event/receipt.js";
 export * from "../event/value.js";
 export { inspectValue, valueText } from "../event/value-text.js";

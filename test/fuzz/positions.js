@@ -11,9 +11,19 @@ const posFile = [
   unwatchedLine("/logs/gone.log", 78n),
   entryLine({ path: "/logs/größe.log", position: 2 ** 40, inode: 2n ** 63n }),
 ].join("");
-const head = { length: 1024, crc: 0xdeadbeef };
-const file = { device: 2049n, inode: 77n, head, position: 1234, origin: "/logs/a.log", modified: 1.7e12 };
-const tracks = [{ path: "/logs/a.log", files: [file, { ...file, inode: 79n }], finished: [head] }];
+const head = { at: 0, length: 1024, crc: 0xdeadbeef };
+const file = {
+  device: 2049n,
+  inode: 77n,
+  birth: 0,
+  head,
+  last: head,
+  position: 1234,
+  origin: "/logs/a.log",
+  mtime: 1.7e12,
+  modified: 1.7e12,
+};
+const tracks = [{ path: "/logs/a.log", files: [file, { ...file, inode: 79n }], past: [{ ...file, ended: 1.7e12 }] }];
 const identityFile = formatIdentities({ posCrc: 5, replaces: 1.7e12, runningSince: null, tracks });
 
 // Whatever is accepted must be written and read again unchanged.

@@ -39,8 +39,9 @@ test("reloads under load neither lose nor repeat a line", async () => {
 });
 
 test.runIf(process.platform === "linux")("a line of 1 GB is skipped within 200 MiB", async () => {
-  const dir = scratch({ "app.log": `1\n${"x".repeat(1 << 20)}` });
-  fs.truncateSync(`${dir}/app.log`, 1 << 30);
+  const dir = scratch({ "app.log": "1\n" });
+  const part = Buffer.alloc(16 << 20, "x");
+  for (let i = 0; i < 64; i++) fs.appendFileSync(`${dir}/app.log`, part);
   fs.appendFileSync(`${dir}/app.log`, "x\n2\n");
   const daemon = await run(config(), { dir });
   expect(messages(await daemon.records(2))).toEqual(["1", "2"]);

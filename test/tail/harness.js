@@ -20,6 +20,8 @@ export class Bench {
   records = [];
   batches = [];
   log = "";
+  /** The paths whose lines the buffers were asked to flush. */
+  flushedEarly = new Set();
   /** Decides what happens to each batch; by default it is safe at once. */
   answer = (hold) => hold.release();
   /** Takes the place of the parser that the configuration names. */
@@ -61,7 +63,13 @@ export class Bench {
     return line && Number.parseInt(line.split("\t")[1], 16);
   }
 
-  async start(settings = this.settings, parse = this.parse ?? "@type none") {
+  async start(settings, parse) {
+    await this.create(settings, parse);
+    await this.input.start();
+    return this;
+  }
+
+  async create(settings = this.settings, parse = this.parse ?? "@type none") {
     Object.assign(this, { settings, parse });
     const defaults = "tag t\npath DIR/app.log\npos_file DIR/pos\nread_from_head true\nrotate_wait 0.2";
     const inline = `<source>\n${defaults}\n${settings ?? ""}\n<parse>\n${parse}\n</parse>\n</source>`;
@@ -73,6 +81,7 @@ export class Bench {
     const log = { info: note, warn: note, error: note, debug() {}, enabled: () => false };
     const labels = new Map([["@ROOT", { emit: (batch) => this.emit(batch) }]]);
     this.graph = { system: this.system, workerId: 0, resources: this.resources, labels, claims: new Map() };
+    this.graph.buffers = { shortestFlush: 0, flushEarly: (file) => this.flushedEarly.add(file.track.path) };
     const identity = { kind: "input", type: "tail", id: "tail", log, element, place: "<source>" };
     const context = new PluginContext(identity, { label: "@ROOT", workerIds: [0] }, this.graph);
     const nest = async (_kind, section, place) => {
@@ -85,8 +94,6 @@ export class Bench {
     const scope = { place: "<source>", strict: true, warn: (_position, message) => note(message), nest };
     this.context = context;
     this.input = await tail.create(await readParams(element, tail.params, scope), context);
-    await this.input.start();
-    return this;
   }
 
   emit(batch) {

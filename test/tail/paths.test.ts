@@ -3,6 +3,7 @@ import fs from "node:fs";
 import { gzipSync } from "node:zlib";
 import { expect, test } from "vitest";
 import { Glob } from "../../plugins/input/tail/glob.ts";
+import { LocalFiles } from "../../plugins/input/tail/io/local-files.ts";
 import { scratch } from "../support/daemon.js";
 import { Bench, tailing } from "./harness.js";
 
@@ -19,12 +20,13 @@ test.each([
   ["\\[x\\]*", ["[x].log"]],
   ["[!b-z].log", ["a.log"]],
   ["{a,d/{c,x}}.l*", ["a.log", "d/c.log"]],
-])("the glob %s", (pattern, expected) => {
+])("the glob %s", async (pattern, expected) => {
   const dir = scratch(Object.fromEntries(TREE.map((name) => [name, ""])));
   fs.symlinkSync("d", `${dir}/link`);
   const glob = new Glob(`${dir}/${pattern}`);
-  expect(glob.list()).toEqual(expected.map((name) => `${dir}/${name}`));
-  expect(glob.list().filter((path) => !glob.matches(path))).toEqual([]);
+  const listed = await glob.list(new LocalFiles());
+  expect(listed).toEqual(expected.map((name) => `${dir}/${name}`));
+  expect(listed.filter((path) => !glob.matches(path))).toEqual([]);
   expect(glob.matches(`${dir}/.git/g.log`)).toBe(false);
 });
 

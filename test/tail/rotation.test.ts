@@ -221,10 +221,10 @@ test("two followed files that swap names keep their positions", async () => {
 test("an unreadable file is reported once, and read when it can be", async () => {
   const bench = new Bench({ "a.log": "2\n", "b.log": "1\n" });
   // Permissions do not stop root, which tests may run as.
-  const { openSync } = fs;
-  const denial = vi.spyOn(fs, "openSync").mockImplementation((path, ...rest) => {
-    if (path === bench.path("a.log")) throw Object.assign(new Error("permission denied"), { code: "EACCES" });
-    return openSync(path, ...rest);
+  const { open } = fs;
+  const denial = vi.spyOn(fs, "open").mockImplementation((path, ...rest) => {
+    if (path === bench.path("a.log")) return rest.at(-1)(Object.assign(new Error("denied"), { code: "EACCES" }));
+    return open(path, ...rest);
   });
   onTestFinished(() => denial.mockRestore());
   await bench.start("path DIR/*.log\nrefresh_interval 0.05\nignore_repeated_permission_error true");

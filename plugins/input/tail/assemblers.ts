@@ -43,12 +43,12 @@ function discardEvent(leftover: Leftover): void {
   if (leftover.eventLines.length > 0) leftover.eventLines = [];
 }
 
-/** Emits whatever is held back. */
-export function release(leftover: Leftover, events: Events): void {
+/** Emits what is held back. */
+export function release(leftover: Leftover, events: Events, partialLinesToo = true): void {
   const { event, joiner } = leftover;
   if (event) events.add(event.bytes, 0, chomp(event.bytes, 0, event.length));
   discardEvent(leftover);
-  if (joiner && joiner.heldFrom >= 0) events.flush(joiner);
+  if (partialLinesToo && joiner && joiner.heldFrom >= 0) events.flush(joiner);
 }
 
 function singleLines(events: Events): Assembler {
@@ -59,10 +59,22 @@ function singleLines(events: Events): Assembler {
   };
 }
 
+/** A container runtime may rotate a file between two pieces of a line. */
+function inheritPieces(file: TailedFile): void {
+  const { files } = file.track;
+  const older = files.slice(0, files.indexOf(file)).findLast(({ leftover }) => leftover.joiner !== undefined);
+  if (!older || older.leftover.heldFrom < 0) return;
+  file.leftover.inherit(older.leftover);
+  file.donor = older;
+}
+
 function partialLines(settings: Settings, events: Events, create: () => LineJoiner): Assembler {
   return {
     patience: settings.partial_line_timeout,
-    line({ leftover }, bytes, start, end, offset) {
+    line(file, bytes, start, end, fileOffset) {
+      const { leftover } = file;
+      if (!leftover.joiner && file.position === 0) inheritPieces(file);
+      const offset = leftover.joinerBase + fileOffset;
       if (!leftover.joiner || (leftover.joinerOf !== settings.parser && leftover.joiner.heldFrom < 0)) {
         leftover.joiner = create();
         leftover.joinerOf = settings.parser;

@@ -1,10 +1,10 @@
 // Hands the batches of one file to the pipeline in order, and follows their receipts.
-import { type Batch, BufferOverflowError, type Context } from "fluentd-ts/plugin";
+import { type Batch, BufferOverflowError, type Context, type Flow, type Origin } from "fluentd-ts/plugin";
 
 const FIRST_PAUSE_MS = 250;
 const LONGEST_PAUSE_MS = 8000;
 
-export interface DeliveryOwner {
+export interface DeliveryOwner extends Origin {
   /** Told of bytes that begin (positive) or cease (negative) to wait for acceptance. */
   weigh(bytes: number): void;
   /** There is room for another batch. */
@@ -49,8 +49,7 @@ export class Delivery {
   /** Queues the events of the file up to `end`. There may be none, as after skipped lines. */
   add(batch: Batch, end: number): void {
     if (batch.count === 0) {
-      if (this.newest) this.newest.end = end;
-      else this.reach(end);
+      this.pass(end);
       return;
     }
     const stretch: Stretch = { end, safe: false, next: undefined };
@@ -61,12 +60,30 @@ export class Delivery {
     this.owner.weigh(batch.bytes.length);
   }
 
+  /** The bytes up to `end` are safe once all that was added is. */
+  pass(end: number): void {
+    if (this.newest) this.newest.end = end;
+    else this.reach(end);
+  }
+
+  /** Gives up all that is not safe, to be read again. */
+  rewind(): void {
+    this.round++;
+    for (const { batch } of this.outbox) this.owner.weigh(-batch.bytes.length);
+    this.outbox = [];
+    this.offering = false;
+    this.oldest = undefined;
+    this.newest = undefined;
+    this.owner.rewind();
+  }
+
   offer(context: Context, now: number): void {
     if (this.offering || this.outbox.length === 0 || now < this.pausedUntil) return;
     this.offering = true;
     const { round } = this;
     const { batch, stretch } = this.outbox[0];
-    const { accepted, safe } = context.emit(batch);
+    const flow: Flow = { ...context.flow, origin: this.owner };
+    const { accepted, safe } = context.emit(batch.withFlow(flow));
     const size = batch.bytes.length;
     accepted.then(
       () => {
@@ -98,14 +115,8 @@ export class Delivery {
       },
       (error) => {
         if (round !== this.round) return;
-        this.round++;
-        for (const { batch } of this.outbox) this.owner.weigh(-batch.bytes.length);
-        this.outbox = [];
-        this.offering = false;
-        this.oldest = undefined;
-        this.newest = undefined;
-        this.owner.rewind();
         this.pause(error, context);
+        this.rewind();
       },
     );
   }

@@ -1,55 +1,44 @@
 // Keeps the open files within a limit. A closed file is found again by its identity.
-import fs from "node:fs";
+import { readFileSync } from "node:fs";
 import type { Context } from "fluentd-ts/plugin";
-import { isShortage } from "./file-system.js";
-import { GzipSource } from "./gzip-source.js";
-import { openSample, type Sample } from "./identity.js";
+import { detectMark } from "./encodings.js";
+import { isShortage } from "./io/file-system.js";
+import { OpenFile } from "./io/open-file.js";
+import type { Ledger } from "./ledger.js";
 import type { TailedFile } from "./tailed-file.js";
-
-export type OpenSample = Sample & { readonly fd: number };
 
 function defaultLimit(): number {
   try {
-    const [, soft = 1024] = /^Max open files\s+(\d+)/m.exec(fs.readFileSync("/proc/self/limits", "latin1")) ?? [];
+    const [, soft = 1024] = /^Max open files\s+(\d+)/m.exec(readFileSync("/proc/self/limits", "latin1")) ?? [];
     return Math.ceil(Number(soft) / 4);
   } catch {
     return 256; // There is no /proc outside Linux.
   }
 }
 
-export function closeFile(file: TailedFile): void {
-  const { fd } = file;
-  file.archive?.close();
-  file.archive = undefined;
-  file.fd = -1;
-  if (fd >= 0) fs.closeSync(fd);
-}
-
 export class Descriptors {
-  /** The least recently read first. */
   private readonly files: Set<TailedFile>;
   private readonly limit: number;
   private limitReported = false;
 
   constructor(
     limit: number | undefined,
-    inherited: TailedFile[],
+    private readonly ledger: Ledger,
     private readonly context: Context,
   ) {
     this.limit = limit ?? defaultLimit();
-    this.files = new Set(inherited.filter((file) => file.fd >= 0));
+    this.files = ledger.open;
   }
 
-  /** Opens a path, for `attach` or `discard`. */
-  open(path: string): OpenSample | undefined {
-    if (this.files.size >= this.limit) this.shed(this.limit - 1);
-    return this.withRoom(() => openSample(path));
+  /** Opens a path. The caller attaches or closes it. */
+  open(path: string): Promise<OpenFile | undefined> {
+    return this.withRoom(() => OpenFile.at(path, this.ledger.disk));
   }
 
   /** Runs `work` again with fewer files open, if the process has run out of descriptors. */
-  withRoom<T>(work: () => T): T {
+  async withRoom<T>(work: () => Promise<T>): Promise<T> {
     try {
-      return work();
+      return await work();
     } catch (error) {
       if (!isShortage(error) || this.files.size === 0) throw error;
       this.shed(this.files.size >> 1);
@@ -57,26 +46,30 @@ export class Descriptors {
     }
   }
 
-  attach(file: TailedFile, { fd, first, compressed }: OpenSample): void {
+  attach(file: TailedFile, handle: OpenFile): void {
     this.close(file);
-    file.fd = fd;
-    if (compressed) file.archive = new GzipSource(fd, () => file.wake());
-    file.learn(first);
+    if (this.files.size >= this.limit) this.shed(this.limit - 1);
+    file.handle = handle;
+    file.device = handle.stats.dev;
+    file.birth = handle.stats.birth;
+    file.mark = detectMark(handle.first);
     this.files.add(file);
     this.context.count("opened_file_count");
   }
 
-  discard(sample: OpenSample | undefined): void {
-    if (sample) fs.closeSync(sample.fd);
-  }
-
   touch(file: TailedFile): void {
-    if (this.files.delete(file)) this.files.add(file);
+    if (this.files.size > this.limit / 2 && this.files.delete(file)) this.files.add(file);
   }
 
   close(file: TailedFile): void {
+    file.handle?.close();
+    this.detach(file);
+  }
+
+  /** Leaves the handle open, for another file to take. */
+  detach(file: TailedFile): void {
     if (!this.files.delete(file)) return;
-    closeFile(file);
+    file.handle = undefined;
     this.context.count("closed_file_count");
   }
 

@@ -3,6 +3,7 @@ import { unwatchFile, watchFile } from "node:fs";
 import { resolve } from "node:path";
 import type { Context } from "fluentd-ts/plugin";
 import { Glob } from "./glob.js";
+import type { FileSystem } from "./io/file-system.js";
 import type { Selection } from "./paths.js";
 
 const POLL_MS = 500;
@@ -18,12 +19,18 @@ export class FolderHints {
   private closed = false;
 
   constructor(
+    private readonly disk: FileSystem,
     private readonly onChange: () => void,
     private readonly context: Context,
   ) {}
 
   async follow(selection: Selection): Promise<void> {
     const roots = selection.included.flatMap((set) => (set instanceof Glob ? set.roots() : []));
+    // A tree takes a thread for each folder that hangs, so over a network only its root is polled.
+    for (const root of roots) {
+      const stats = root.depth > 0 ? await this.disk.stat(root.folder) : undefined;
+      if (stats && !(await this.disk.isLocal(root.folder, stats.dev))) root.depth = 0;
+    }
     const chokidar = roots.some(({ depth }) => depth > 0) ? await import("chokidar") : undefined;
     if (this.closed) return;
     const wanted = new Map(roots.map((root) => [`${root.depth} ${root.folder}`, root]));

@@ -1,149 +1,205 @@
 // Searches a folder for where a rotated file went, and for the generations that came and went after it.
-import { basename, dirname, extname } from "node:path";
-import { isShortage, namesIn, statOf } from "./file-system.js";
-import { beginsWith, type Sample, sampleOf } from "./identity.js";
-import type { TailedFile } from "./tailed-file.js";
+import { basename, dirname } from "node:path";
+import { byAge, type Candidate, doubtAbout, isNewEnough, mayBeNeighbour, type Succession } from "./evidence.js";
+import {
+  agrees,
+  type FileRecord,
+  type Fingerprint,
+  fingerprintOf,
+  isBlank,
+  isDistinct,
+  isFile,
+  sameBirth,
+} from "./identity.js";
+import { type FileSystem, isShortage, type Stats } from "./io/file-system.js";
+import type { OpenFile } from "./io/open-file.js";
+import { type Entry, type Listing, Listings } from "./listing.js";
+import { additionOf, uncompressed } from "./names.js";
 
-/** File times come from a coarse clock, so a change this soon after another may get the same time. */
-export const CLOCK_GRAIN_MS = 20;
 const ATTEMPTS = 5;
+const NEWEST_ARCHIVES = 16;
+/** Some tools keep only the whole seconds of a file's time when they copy or compress it. */
+const ROUNDING_MS = 2000;
 
-/** What rotation adds to a name: a counter as in `app.log.2`, or a date as in `app.log-20240305`. */
-interface Suffix {
-  readonly counter?: number;
-  readonly stamp?: string;
-}
-
-type Generation = Sample & Suffix;
-
-const isRotated = ({ counter, stamp }: Suffix): boolean => counter !== undefined || stamp !== undefined;
-
-const stemOf = (name: string): string => name.slice(0, name.length - extname(name).length);
-
-function suffixOf(name: string, original: string): Suffix | undefined {
-  const plain = name.replace(/\.gz$/, "");
-  const extension = extname(original);
-  let added: string;
-  if (plain.startsWith(original)) added = plain.slice(original.length);
-  else if (plain.endsWith(extension)) added = plain.slice(stemOf(original).length, plain.length - extension.length);
-  else return undefined;
-  // `app-2.log` is more often a neighbour than a generation, so a counter needs its dot.
-  if (/^\.\d{1,5}$/.test(added)) return { counter: Number(added.slice(1)) };
-  const stamp = added.replace(/\D/g, "");
-  return stamp.length >= 8 && /^[-._]\d[-._:T\d]*$/.test(added) ? { stamp } : undefined;
-}
-
-/** The path that `path` would be a rotated generation of. */
-export const unrotated = (path: string): string => path.replace(/[-.]\d[-._:T\d]*$/, "");
-
-const modified = ({ stats }: Sample): number => Number(stats.mtimeNs) / 1e6;
-
-/** Oldest first. A date in the name counts most, because the kubelet compresses files without keeping their times. */
-function byAge(a: Generation, b: Generation): number {
-  if (a.stamp && b.stamp) return a.stamp.localeCompare(b.stamp);
-  return modified(a) - modified(b) || (b.counter ?? 0) - (a.counter ?? 0);
-}
-
-class Listing {
-  readonly names: string[];
-  private readonly version: bigint | undefined;
-  private readonly settled: boolean;
-  private inodes: Map<bigint | undefined, string> | undefined;
-
-  constructor(readonly folder: string) {
-    const stats = statOf(folder);
-    this.version = stats?.ctimeNs;
-    this.settled = Date.now() - Number(stats?.ctimeMs ?? 0) > CLOCK_GRAIN_MS;
-    this.names = namesIn(folder);
-  }
-
-  get unchanged(): boolean {
-    return statOf(this.folder)?.ctimeNs === this.version;
-  }
-
-  get reusable(): boolean {
-    return this.settled && this.unchanged;
-  }
-
-  nameOf(inode: bigint): string | undefined {
-    this.inodes ??= new Map(this.names.map((name) => [statOf(`${this.folder}/${name}`)?.ino, name]));
-    return this.inodes.get(inode);
-  }
-
-  sample(name: string): Sample | undefined {
-    try {
-      return sampleOf(`${this.folder}/${name}`);
-    } catch (error) {
-      if (isShortage(error)) throw error;
-      return undefined;
-    }
-  }
+/** What the search is told, and what it may ask. */
+export interface Inquiry {
+  readonly previous: FileRecord;
+  /** The status of `previous`, if it is open. */
+  readonly held?: Stats | undefined;
+  /** The file at the path now. */
+  readonly current?: Stats | undefined;
+  readonly lateWritesMs: number;
+  open(path: string): Promise<OpenFile | undefined>;
+  /** Whether the file is excluded, or followed by another input. */
+  isSpokenFor(entry: Entry): boolean;
+  /** Whether its content is that of another file, which is or was read. */
+  isKnown(file: OpenFile, butFor?: FileRecord): Promise<boolean>;
 }
 
 export interface Findings {
   /** The file itself, a copy of it, or an archive of it. */
-  readonly self: Sample | undefined;
+  self: Entry | undefined;
+  /** Whether that is a copy with more in it than the open file has. */
+  longer?: boolean;
   /** Later generations, oldest first. */
-  readonly later: Sample[];
+  readonly later: { entry: Entry; fingerprint: Fingerprint }[];
+  readonly doubtful: { entry: Entry; reason: string }[];
 }
 
-function findSelf(file: TailedFile, listing: Listing, related: Generation[], original: string): Generation | undefined {
-  const itself = related.find((sample) => file.is(sample));
-  // The inode may have passed to a later generation; its time will tell where it belongs.
-  if (file.blank && file.fd < 0 && itself && itself.stats.size > 0 && isRotated(itself)) return undefined;
-  if (itself || file.head.length === 0) return itself;
-  const copies = related.filter(
-    (sample) =>
-      basename(sample.path) !== original &&
-      (isRotated(sample) || basename(sample.path).startsWith(original)) &&
-      beginsWith(sample.first, file.head),
-  );
-  const newest = copies.sort(byAge).at(-1);
-  // An archive beside its source may be half written.
-  if (newest) return copies.find(({ path }) => `${path}.gz` === newest.path) ?? newest;
-  const renamed = file.fd < 0 && file.inode !== 0n ? listing.nameOf(file.inode) : undefined;
-  const sample = renamed === undefined ? undefined : listing.sample(renamed);
-  return sample && file.is(sample) ? sample : undefined;
-}
+class Search {
+  readonly findings: Findings = { self: undefined, later: [], doubtful: [] };
+  /** Set when a file has moved since the listing. */
+  disturbed = false;
+  private readonly original: string;
+  private readonly names: ReadonlySet<string>;
 
-function search(file: TailedFile, listing: Listing): Findings {
-  const original = basename(file.origin);
-  const stem = stemOf(original);
-  const related: Generation[] = [];
-  for (const name of listing.names) {
-    // Opening `app10.log` and its like would make each rotation among thousands of files slow.
-    if (!name.startsWith(stem) || /[a-z\d]/i.test(name[stem.length] ?? "")) continue;
-    const suffix = suffixOf(name, original);
-    const worthOpening = suffix || name.startsWith(original) || statOf(`${listing.folder}/${name}`)?.ino === file.inode;
-    const sample = worthOpening && listing.sample(name);
-    if (sample) related.push({ ...sample, ...suffix });
+  constructor(
+    private readonly inquiry: Inquiry,
+    private readonly listing: Listing,
+    private readonly relatives: readonly Entry[],
+  ) {
+    this.original = basename(inquiry.previous.origin);
+    this.names = new Set(relatives.map(({ name }) => name));
   }
-  const self = findSelf(file, listing, related, original);
-  const anchor = self && !file.blank && basename(self.path) !== original ? self : undefined;
-  const isLater = (other: Generation): boolean => {
-    if (other.first.length === 0 || !isRotated(other)) return false;
-    if (!anchor) return modified(other) >= file.modified;
-    if (other.path === anchor.path || other.path === `${anchor.path}.gz`) return false;
-    // Late writes can make a file look younger than its successors.
-    const countsLower = (other.counter ?? Infinity) < (anchor.counter ?? 0) && modified(other) >= file.modified;
-    return countsLower || byAge(other, anchor) > 0;
-  };
-  const paths = new Set(related.map(({ path }) => path));
-  const later = related.filter((other) => isLater(other) && !(other.compressed && paths.has(other.path.slice(0, -3))));
-  return { self, later: later.sort(byAge) };
+
+  private async with<T>({ path, stats }: Entry, work: (file: OpenFile) => Promise<T>): Promise<T | undefined> {
+    let file: OpenFile | undefined;
+    try {
+      file = await this.inquiry.open(path);
+      if (file?.stats.ino === stats.ino) return await work(file);
+      this.disturbed = true;
+      return undefined;
+    } catch (error) {
+      if (isShortage(error)) throw error;
+      return undefined;
+    } finally {
+      file?.close();
+    }
+  }
+
+  private candidateOf(entry: Entry): Candidate | undefined {
+    const addition = additionOf(entry.name, this.original);
+    return addition && { ...entry, addition };
+  }
+
+  /** The files written since `time`, oldest first. An archive beside its source may be half written. */
+  private since(time: number): Entry[] {
+    const recent = this.relatives.filter(({ stats }) => stats.mtime >= time && stats.size > 0);
+    return recent.filter(({ name }) => name === uncompressed(name) || !this.names.has(uncompressed(name)));
+  }
+
+  /** Whether the name allows that the file holds the original's lines, where the content cannot prove it. */
+  private mayBeOwn(entry: Entry): boolean {
+    const candidate = this.candidateOf(entry);
+    if (this.inquiry.isSpokenFor(entry)) return false;
+    if (!candidate) return entry.name.startsWith(this.original);
+    // `app-2.log` is more often a neighbour than a generation.
+    const { inside, counter, form } = candidate.addition;
+    const dashed = inside && counter !== undefined && !form.endsWith(".#") && entry.name === uncompressed(entry.name);
+    return !dashed && !mayBeNeighbour(candidate, this.names);
+  }
+
+  private async isItself(entry: Entry | undefined): Promise<boolean> {
+    const { previous, held } = this.inquiry;
+    if (entry?.stats.ino !== previous.inode) return false;
+    if (held) return held.links > 0;
+    // Without a birth time or distinct content, the inode may have passed to any other file.
+    const unsure = sameBirth(entry.stats, previous) === undefined && !isDistinct(previous);
+    // If a blank file's has, the times of the later generations still tell where each belongs.
+    if (
+      unsure &&
+      isBlank(previous) &&
+      entry.name === uncompressed(entry.name) &&
+      (previous.position === 0 || entry.stats.birth > previous.modified)
+    )
+      return false;
+    if (unsure && previous.device !== 0n && !this.mayBeOwn(entry)) return false;
+    return (await this.with(entry, (file) => isFile(file, previous))) === true;
+  }
+
+  /** Later generations may begin as the file did, so the oldest that was written late enough is its copy. */
+  private async findCopy(): Promise<Entry | undefined> {
+    const { previous, isKnown } = this.inquiry;
+    const recent = this.since(previous.mtime - ROUNDING_MS);
+    const rotated = recent.flatMap((entry) => this.candidateOf(entry) ?? []).sort(byAge);
+    const backups = recent.filter((entry) => entry.name.startsWith(this.original) && !this.candidateOf(entry));
+    const inTime = ({ stats }: Entry): boolean => stats.mtime >= previous.mtime;
+    const plausible = (entry: Entry): boolean =>
+      this.mayBeOwn(entry) && (entry.stats.birth > 0 ? entry.stats.birth >= previous.modified : inTime(entry));
+    const copies = [...rotated, ...backups].filter((entry) => isDistinct(previous) || plausible(entry));
+    for (const entry of [...copies.filter(inTime), ...copies.filter((copy) => !inTime(copy)).reverse()]) {
+      if (await this.with(entry, async (file) => (await agrees(file, previous)) && !(await isKnown(file, previous))))
+        return entry;
+    }
+    return undefined;
+  }
+
+  async findSelf(): Promise<void> {
+    const { previous, held } = this.inquiry;
+    const renamed = this.relatives.find(({ stats }) => stats.ino === previous.inode);
+    let self = (await this.isItself(renamed)) ? renamed : undefined;
+    if (!self && !isBlank(previous)) self = await this.findCopy();
+    if (!self && !held && previous.inode !== 0n) {
+      const elsewhere = await this.listing.withInode(previous.inode);
+      if (await this.isItself(elsewhere)) self = elsewhere;
+    }
+    this.findings.self = self;
+    if (!self || !held || self.stats.ino === held.ino) return;
+    this.findings.longer = await this.with(self, async (file) => (await file.read(held.size, 1)).length > 0);
+  }
+
+  async findLater(): Promise<void> {
+    const { previous, current, lateWritesMs, isSpokenFor, isKnown } = this.inquiry;
+    const { self, later, doubtful } = this.findings;
+    const archives = this.relatives.filter(({ name }) => name !== uncompressed(name)).slice(-NEWEST_ARCHIVES);
+    const succession: Succession = {
+      previous,
+      anchor: self && this.candidateOf(self),
+      successor: current && current.birth >= previous.modified ? current : undefined,
+      lateWritesMs,
+      relatives: this.names,
+      archivedForms: new Set(archives.flatMap((entry) => this.candidateOf(entry)?.addition.form ?? [])),
+    };
+    const candidates = this.since(previous.modified)
+      .flatMap((entry) => (entry.name === self?.name ? [] : (this.candidateOf(entry) ?? [])))
+      .filter((candidate) => isNewEnough(candidate, succession) && !isSpokenFor(candidate));
+    for (const entry of candidates.sort(byAge)) {
+      const reason = doubtAbout(entry, succession);
+      await this.with(entry, async (file) => {
+        if (file.first.length === 0 || (await isKnown(file))) return;
+        if (reason) doubtful.push({ entry, reason });
+        else later.push({ entry, fingerprint: await fingerprintOf(file) });
+      });
+    }
+  }
 }
 
 export class GenerationFinder {
-  /** Thousands of files in one folder share a listing. */
-  private last: Listing | undefined;
+  private readonly listings: Listings;
 
-  find(file: TailedFile): Findings {
-    const folder = dirname(file.origin);
-    for (let attempt = 1; ; attempt++) {
-      if (this.last?.folder !== folder || !this.last.reusable) this.last = new Listing(folder);
-      const findings = search(file, this.last);
+  constructor(files: FileSystem) {
+    this.listings = new Listings(files);
+  }
+
+  /** Whether any name in the file's folder has changed since the file was last confirmed. */
+  async folderChanged({ origin, mtime }: FileRecord): Promise<boolean> {
+    return ((await this.listings.versionOf(dirname(origin))) ?? -1) >= mtime;
+  }
+
+  async find(inquiry: Inquiry, laterToo: boolean): Promise<Findings> {
+    const { listings } = this;
+    const { origin } = inquiry.previous;
+    const folder = dirname(origin);
+    let version = await listings.versionOf(folder);
+    for (let attempt = 1; version !== undefined; attempt++) {
+      const listing = await listings.of(folder, version);
+      const search = new Search(inquiry, listing, await listings.relatives(listing, basename(origin)));
+      await search.findSelf();
+      if (laterToo) await search.findLater();
       // Renames during the search can hide a file.
-      if (this.last.unchanged || attempt === ATTEMPTS) return findings;
+      version = await listings.versionOf(folder);
+      if ((version === listing.version && !search.disturbed) || attempt === ATTEMPTS) return search.findings;
     }
+    return { self: undefined, later: [], doubtful: [] };
   }
 }

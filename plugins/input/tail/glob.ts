@@ -1,13 +1,13 @@
 // Globs as Ruby's Dir.glob reads them. JavaScript's glob libraries give `(`, `|` and `!` meanings that Ruby
 // does not, treat linked folders differently, and normalise the paths that tags and positions are made of.
-import { isRealFolder, namesIn, statOf } from "./file-system.js";
+import type { FileSystem } from "./io/file-system.js";
 
 const ANY_DEPTH = Symbol("**");
 type Step = string | RegExp | typeof ANY_DEPTH;
 
 export interface PathSet {
   /** Existing names in order; a plain path lists itself in any case. */
-  list(): string[];
+  list(disk: FileSystem): Promise<string[]>;
   matches(path: string): boolean;
 }
 
@@ -48,19 +48,18 @@ function stepOf(segment: string, isLast: boolean): Step {
   return new RegExp(`^${source.startsWith("\\.") ? "" : "(?!\\.)"}${source}$`, "su");
 }
 
-function walk(prefix: string, steps: readonly Step[], index: number, found: string[]): void {
-  const step = steps[index];
-  const names = typeof step === "string" ? [step] : namesIn(prefix || ".").sort();
-  if (step === ANY_DEPTH) walk(prefix, steps, index + 1, found);
-  for (const name of names) {
-    const path = prefix + name;
-    if (step === ANY_DEPTH) {
-      if (name[0] !== "." && isRealFolder(path)) walk(`${path}/`, steps, index, found);
-    } else if (typeof step === "string" || step.test(name)) {
-      if (index < steps.length - 1) walk(`${path}/`, steps, index + 1, found);
-      else if (typeof step !== "string" || statOf(path)) found.push(path);
-    }
-  }
+async function walk(disk: FileSystem, prefix: string, steps: readonly Step[]): Promise<string[]> {
+  const [step, ...rest] = steps;
+  const names = typeof step === "string" ? [step] : (await disk.namesIn(prefix || ".")).sort();
+  const paths = names
+    .filter((name) => (step === ANY_DEPTH ? name[0] !== "." : typeof step === "string" || step.test(name)))
+    .map((name) => prefix + name);
+  if (rest.length === 0) return typeof step !== "string" || (await disk.stat(paths[0])) ? paths : [];
+  const below = async (path: string): Promise<string[]> => {
+    if (step !== ANY_DEPTH) return walk(disk, `${path}/`, rest);
+    return (await disk.isRealFolder(path)) ? walk(disk, `${path}/`, steps) : [];
+  };
+  return (await Promise.all([step === ANY_DEPTH ? walk(disk, prefix, rest) : [], ...paths.map(below)])).flat();
 }
 
 function fits(names: readonly string[], [step, ...steps]: readonly Step[]): boolean {
@@ -79,10 +78,8 @@ export class Glob implements PathSet {
     );
   }
 
-  list(): string[] {
-    const found: string[] = [];
-    for (const steps of this.alternatives) walk("", steps, 0, found);
-    return found;
+  async list(disk: FileSystem): Promise<string[]> {
+    return (await Promise.all(this.alternatives.map((steps) => walk(disk, "", steps)))).flat();
   }
 
   matches(path: string): boolean {
@@ -100,4 +97,4 @@ export class Glob implements PathSet {
   }
 }
 
-export const plainPath = (path: string): PathSet => ({ list: () => [path], matches: (other) => other === path });
+export const plainPath = (path: string): PathSet => ({ list: async () => [path], matches: (other) => other === path });

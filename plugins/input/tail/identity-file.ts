@@ -1,15 +1,14 @@
 // The file beside the pos_file, with all that Fluentd's format has no room for. docs/tailing.md describes it.
 import { messageOf, ParseError } from "fluentd-ts/plugin";
-import type { Head } from "./identity.js";
-import type { FileRecord } from "./tailed-file.js";
+import { type FileRecord, NO_PIECE, type PastFile, type Piece } from "./identity.js";
 
-const VERSION = 1;
+const VERSION = 2;
 
 export interface TrackRecord {
   readonly path: string;
-  /** Oldest first. */
+  /** Both oldest first. */
   readonly files: readonly FileRecord[];
-  readonly finished: readonly Head[];
+  readonly past: readonly PastFile[];
 }
 
 export interface Identities {
@@ -21,20 +20,25 @@ export interface Identities {
   readonly tracks: readonly TrackRecord[];
 }
 
-const headText = ({ length, crc }: Head): string => `${length}:${crc.toString(16)}`;
+const pieceText = ({ at, length, crc }: Piece): string => `${length}:${crc.toString(16)}@${at}`;
+
+const fieldsOf = ({ device, inode, birth, head, last, position, origin, mtime, modified }: FileRecord): object => ({
+  device: String(device),
+  inode: String(inode),
+  birth,
+  head: pieceText(head),
+  last: pieceText(last),
+  position,
+  origin,
+  mtime,
+  modified,
+});
 
 export function formatIdentities({ posCrc, replaces, runningSince, tracks }: Identities): string {
-  const paths = tracks.map(({ path, files, finished }) => ({
+  const paths = tracks.map(({ path, files, past }) => ({
     path,
-    files: files.map(({ device, inode, head, position, origin, modified }) => ({
-      device: String(device),
-      inode: String(inode),
-      head: headText(head),
-      position,
-      origin,
-      modified,
-    })),
-    finished: finished.map(headText),
+    files: files.map(fieldsOf),
+    past: past.map((file) => ({ ...fieldsOf(file), ended: file.ended })),
   }));
   return `${JSON.stringify({ version: VERSION, pos_crc: posCrc, replaces, running_since: runningSince, paths })}\n`;
 }
@@ -49,29 +53,44 @@ const count = (value: unknown): number => checked(value, Number.isSafeInteger(va
 const time = (value: unknown): number => checked(value, Number.isFinite(value));
 const list = (value: unknown): Record<string, unknown>[] => checked(value, Array.isArray(value));
 
-function head(value: unknown): Head {
-  const [length, crc] = text(value).split(":");
-  return { length: count(Number(length)), crc: count(Number.parseInt(crc, 16)) };
+function piece(value: unknown): Piece {
+  const [length, crc, at = 0] = text(value).split(/[:@]/);
+  return { at: count(Number(at)), length: count(Number(length)), crc: count(Number.parseInt(crc, 16)) };
 }
+
+/** Version 1 has no `birth`, `last` or `mtime`. */
+const recordOf = (file: Record<string, unknown>): FileRecord => ({
+  device: BigInt(text(file.device)),
+  inode: BigInt(text(file.inode)),
+  birth: time(file.birth ?? 0),
+  head: piece(file.head),
+  last: file.last === undefined ? NO_PIECE : piece(file.last),
+  position: count(file.position),
+  origin: text(file.origin),
+  mtime: time(file.mtime ?? 0),
+  modified: time(file.modified),
+});
+
+/** Of a finished file, version 1 kept only the head. */
+const pastOfHead = (head: unknown, origin: unknown): PastFile => ({
+  ...recordOf({ device: "0", inode: "0", head, position: 0, origin, modified: 0 }),
+  ended: 0,
+});
 
 function readIdentities(source: string): Identities {
   const { version, pos_crc, replaces, running_since, paths } = JSON.parse(source);
-  if (version !== VERSION) throw new Error(`unknown version ${version}`);
+  if (version !== 1 && version !== VERSION) throw new Error(`unknown version ${version}`);
   return {
     posCrc: count(pos_crc),
     replaces: replaces === null ? null : time(replaces),
     runningSince: running_since === null ? null : time(running_since),
-    tracks: list(paths).map(({ path, files, finished }) => ({
+    tracks: list(paths).map(({ path, files, finished, past }) => ({
       path: text(path),
-      files: list(files).map((file) => ({
-        device: BigInt(text(file.device)),
-        inode: BigInt(text(file.inode)),
-        head: head(file.head),
-        position: count(file.position),
-        origin: text(file.origin),
-        modified: time(file.modified),
-      })),
-      finished: list(finished).map(head),
+      files: list(files).map(recordOf),
+      past:
+        version === 1
+          ? list(finished).map((head) => pastOfHead(head, path))
+          : list(past).map((file) => ({ ...recordOf(file), ended: time(file.ended) })),
     })),
   };
 }

@@ -1,6 +1,7 @@
 import { resolve } from "node:path";
 import { type Context, defineInput } from "fluentd-ts/plugin";
 import { configuredEncoding } from "./encodings.js";
+import { LocalFiles } from "./io/local-files.js";
 import { Ledger } from "./ledger.js";
 import { publishMetrics } from "./metrics.js";
 import { params, type Settings } from "./params.js";
@@ -28,8 +29,11 @@ function checkSettings(settings: Settings, context: Context): void {
 
 /** Takes over the ledger of the input that this one replaces in a reload, or opens one. */
 async function keepLedger({ pos_file, path, follow_inodes }: Settings, context: Context): Promise<Ledger> {
-  const open = async (): Promise<Ledger> =>
-    new Ledger(pos_file === undefined ? undefined : await PositionStore.open(pos_file, follow_inodes, context));
+  const open = async (): Promise<Ledger> => {
+    const disk = new LocalFiles();
+    const store = pos_file === undefined ? undefined : await PositionStore.open(pos_file, follow_inodes, disk, context);
+    return new Ledger(disk, store);
+  };
   const keep = (key: string): Promise<Ledger> => context.keep(key, open, (ledger) => ledger.close());
   if (pos_file !== undefined) return keep(`tail pos_file ${resolve(pos_file)}`);
   // Without a pos_file, several inputs may follow the same path.
@@ -56,6 +60,7 @@ export default defineInput({
     return {
       async start() {
         const ledger = await keepLedger(settings, context);
+        ledger.disk.reportTo(context);
         store = ledger.store;
         store?.useFor(settings.follow_inodes, context);
         if (store && settings.pos_file_compaction_interval !== undefined) {

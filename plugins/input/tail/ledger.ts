@@ -1,21 +1,34 @@
 // All that is known about the followed files. It outlives a reload, with its open files and receipts.
-import { closeFile } from "./descriptors.js";
+import type { FileRecord, PastFile } from "./identity.js";
 import type { TrackRecord } from "./identity-file.js";
+import type { FileSystem } from "./io/file-system.js";
 import type { Selection } from "./paths.js";
 import type { PositionStore } from "./position-store.js";
-import { type FileOwner, type FileRecord, TailedFile } from "./tailed-file.js";
+import { type FileOwner, TailedFile } from "./tailed-file.js";
 import { Track } from "./track.js";
+
+const MOST_ABSENT_PATHS = 10_000;
 
 export class Ledger implements FileOwner {
   readonly tracks = new Map<string, Track>();
+  /** Paths that are gone, oldest first. Their files may come back, as with a volume that is mounted late. */
+  private readonly absent = new Map<string, readonly PastFile[]>();
   private readonly byInode = new Map<bigint, TailedFile[]>();
+  /** The open files, the least recently read first. */
+  readonly open = new Set<TailedFile>();
   unaccepted = 0;
+  held = 0;
   /** Set while an input uses the ledger. */
   onWake: ((track: Track) => void) | undefined;
   /** What the last input to use it selected. */
   selection: Selection | undefined;
+  /** Work on the files runs one piece at a time, also when a reload finds the last piece hanging. */
+  work: Promise<void> = Promise.resolve();
 
-  constructor(readonly store: PositionStore | undefined) {
+  constructor(
+    readonly disk: FileSystem,
+    readonly store: PositionStore | undefined,
+  ) {
     if (store) store.snapshot = () => this.snapshot();
   }
 
@@ -27,10 +40,25 @@ export class Ledger implements FileOwner {
     this.store?.changed();
   }
 
-  track(path: string): Track {
-    const track = this.tracks.get(path) ?? new Track(path);
+  track(path: string, past = this.absent.get(path)): Track {
+    const track = this.tracks.get(path) ?? new Track(path, past);
     this.tracks.set(path, track);
+    this.absent.delete(path);
     return track;
+  }
+
+  /** Gives up a track that has no files. Nothing is kept of one whose last file is known to be deleted. */
+  drop({ path, past }: Pick<Track, "path" | "past">): void {
+    this.tracks.delete(path);
+    if (past.at(-1)?.inode) this.absent.set(path, past);
+    const [oldest] = this.absent.keys();
+    if (this.absent.size > MOST_ABSENT_PATHS) this.absent.delete(oldest);
+    if (past.length > 0) this.changed();
+  }
+
+  forgetAbsent(endedBefore: number): void {
+    for (const [path, past] of this.absent)
+      if (past.every(({ ended }) => ended < endedBefore)) this.absent.delete(path);
   }
 
   files(): TailedFile[] {
@@ -50,7 +78,7 @@ export class Ledger implements FileOwner {
   }
 
   remove(file: TailedFile): void {
-    file.track.remove(file);
+    file.track.files = file.track.files.filter((other) => other !== file);
     this.setInode(file, 0n);
   }
 
@@ -64,11 +92,17 @@ export class Ledger implements FileOwner {
   }
 
   async close(): Promise<void> {
-    for (const file of this.files()) closeFile(file);
+    void this.work.then(() => {
+      for (const file of this.open) file.handle?.close();
+    });
     await this.store?.close();
   }
 
   private snapshot(): TrackRecord[] {
-    return [...this.tracks.values()].filter((track) => track.files.length > 0);
+    const records: TrackRecord[] = [...this.tracks.values()].filter(
+      ({ files, past }) => files.length + past.length > 0,
+    );
+    for (const [path, past] of this.absent) records.push({ path, files: [], past });
+    return records;
   }
 }

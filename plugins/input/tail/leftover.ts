@@ -19,6 +19,10 @@ export class Leftover {
   joiner: LineJoiner | undefined;
   /** The parser that made `joiner`; after a reload it finishes the lines it has begun. */
   joinerOf: Parser | undefined;
+  /** What is added to an offset for `joiner`, which may have begun in an older generation of the file. */
+  joinerBase = 0;
+  /** The offset of pieces that a newer generation has taken over and not yet made safe, or -1. */
+  givenFrom = -1;
   /** When the wait for more lines began. */
   waitingSince = 0;
 
@@ -26,12 +30,28 @@ export class Leftover {
 
   /** The offset of the oldest whole line that is held back, or -1. */
   get heldFrom(): number {
-    return this.event ? this.eventStart : (this.joiner?.heldFrom ?? -1);
+    if (this.event) return this.eventStart;
+    const from = this.joiner?.heldFrom ?? -1;
+    return from < 0 ? -1 : Math.max(0, from - this.joinerBase);
+  }
+
+  /** Bytes in memory. A joiner counts its own. */
+  get size(): number {
+    return (this.line?.length ?? 0) + (this.event?.length ?? 0);
   }
 
   /** The offset before which every byte is in an event or was dropped. */
   get consumed(): number {
-    const { heldFrom } = this;
-    return heldFrom < 0 ? this.lineStart : heldFrom;
+    const from = this.givenFrom < 0 ? this.heldFrom : this.givenFrom;
+    return from < 0 ? this.lineStart : from;
+  }
+
+  /** Goes on with the partial lines that the generation before this one ended in. */
+  inherit(older: Leftover): void {
+    this.joiner = older.joiner;
+    this.joinerOf = older.joinerOf;
+    this.joinerBase = older.joinerBase + older.lineStart;
+    older.givenFrom = older.consumed;
+    older.joiner = undefined;
   }
 }

@@ -1,6 +1,5 @@
 // Cuts what was read into lines, in the file's own encoding.
 import { isUtf8 } from "node:buffer";
-import fs from "node:fs";
 import { type Context, readAhead, Writer } from "fluentd-ts/plugin";
 import type { Assembler } from "./assemblers.js";
 import type { Complaints } from "./complaints.js";
@@ -9,20 +8,18 @@ import type { TailedFile } from "./tailed-file.js";
 
 /** More of an unfinished line is not kept in memory, so that many files with endless lines cost little. */
 const KEPT_SIZE = 64 << 10;
+/** The same while memory is short. */
+const LEAST_KEPT = 4 << 10;
 
 /** A parser takes no longer line in a run. */
 const LONGEST_IN_RUN = 32 << 10;
 
 const converted = new Writer();
-const recalled = new Writer();
 
-/** The offset just past the next line end, or -1. `bytes` has room for one more byte after `length`. */
+/** The offset just past the next line end, or -1. */
 function lineEnd(bytes: Buffer, from: number, length: number, newline: Buffer): number {
   const width = newline.length;
-  if (width === 1) {
-    const at = bytes.indexOf(10, from);
-    return at < length ? at + 1 : -1;
-  }
+  if (width === 1) return bytes.indexOf(10, from) + 1 || -1;
   for (let at = bytes.indexOf(newline, from); at >= 0 && at < length; at = bytes.indexOf(newline, at + 1)) {
     if (at % width === 0) return at + width;
   }
@@ -38,30 +35,24 @@ export class LineCutter {
     private readonly context: Context,
   ) {}
 
-  /** Consumes the `size` bytes that were read at `file.offset`, and returns how many lines ended in them. */
-  cut(file: TailedFile, bytes: Buffer, size: number): number {
+  /** Consumes the bytes that were read at `file.offset`, and returns how many lines ended in them. */
+  cut(file: TailedFile, bytes: Buffer): number {
     const { leftover, offset } = file;
     const encoding = encodingOf(file.mark, this.configured);
     const { newline } = encoding;
-    const length = size - (size % newline.length);
-    // Ends each search here, and not somewhere in what an earlier read left behind.
-    bytes[length] = 10;
+    const length = bytes.length - (bytes.length % newline.length);
     readAhead(bytes);
     let lines = 0;
     let at = 0;
     if (leftover.lineStart < offset) {
       at = lineEnd(bytes, 0, length, newline);
-      this.keep(file, bytes, 0, at < 0 ? length : at, offset);
-      if (at >= 0 && leftover.lineOnDisk) this.recall(file, offset + at);
+      this.keep(file, bytes, 0, at < 0 ? length : at, offset, at >= 0);
       file.offset = offset + length;
       if (at < 0) return 0;
       this.endLine(file);
       lines++;
     } else if (offset === 0 && file.mark) {
       at = file.mark.length;
-    } else if (newline.length === 1 && length >= 8 && bytes.readDoubleLE(0) === 0) {
-      // A writer without O_APPEND leaves a hole of zeros when its file is truncated.
-      while (at < length && bytes[at] === 0) at++;
     }
     file.offset = offset + length;
     const first = at;
@@ -81,7 +72,7 @@ export class LineCutter {
       lines++;
     }
     leftover.lineStart = offset + at;
-    if (at < length) this.keep(file, bytes, at, length, offset);
+    if (at < length) this.keep(file, bytes, at, length, offset, false);
     if (!this.configured && !file.doubted) this.checkEncoding(file, bytes.subarray(first, at));
     if (offset === 0 && lines === 0 && bytes.subarray(0, Math.max(0, length - 2 * newline.length)).includes(13)) {
       this.doubt(file, "the file seems to end its lines with CR alone, but only LF and CRLF end a line");
@@ -92,11 +83,9 @@ export class LineCutter {
   /** Ends the unfinished line, because its line end has come or never will. */
   endLine(file: TailedFile): void {
     const { leftover } = file;
-    try {
-      if (leftover.lineOnDisk) this.recall(file, file.offset);
-    } catch (error) {
+    if (leftover.lineOnDisk) {
       const { path } = file.track;
-      this.complaints.drop("unfinished_line", path, () => ["a long line never got its end", { path, error }]);
+      this.complaints.drop("unfinished_line", path, () => ["a file was truncated or removed within a line", { path }]);
     }
     const { line, lineStart } = leftover;
     if (line) this.pass(file, encodingOf(file.mark, this.configured), line.bytes, 0, line.length, lineStart);
@@ -107,12 +96,13 @@ export class LineCutter {
   }
 
   /** `offset` is that of `bytes` in the file. */
-  private keep(file: TailedFile, bytes: Buffer, start: number, end: number, offset: number): void {
+  private keep(file: TailedFile, bytes: Buffer, start: number, end: number, offset: number, ends: boolean): void {
     const { leftover } = file;
     if (leftover.lineTooLong) return;
     const size = offset + end - leftover.lineStart;
     leftover.lineTooLong = size > this.maxLineSize;
-    leftover.lineOnDisk = !leftover.lineTooLong && (leftover.lineOnDisk || (size > KEPT_SIZE && !file.archive));
+    const spills = !ends && !file.handle?.compressed && size > (this.context.memory.hasRoom ? KEPT_SIZE : LEAST_KEPT);
+    leftover.lineOnDisk = !leftover.lineTooLong && (leftover.lineOnDisk || spills);
     if (leftover.lineTooLong) this.skip(file, leftover.lineStart);
     if (leftover.lineTooLong || leftover.lineOnDisk) {
       leftover.line = undefined;
@@ -122,15 +112,13 @@ export class LineCutter {
     }
   }
 
-  /** Reads the unfinished line up to `end` again. It throws, and changes nothing, when the file has lost it. */
-  private recall({ leftover, fd, archive }: TailedFile, end: number): void {
-    const size = end - leftover.lineStart;
-    recalled.reserve(size);
-    if (fd < 0 || archive || fs.readSync(fd, recalled.bytes, 0, size, leftover.lineStart) < size) {
-      throw new Error("the file was truncated or removed within the line");
-    }
-    recalled.length = size;
-    leftover.line = recalled;
+  /** Takes back the unfinished line that was left on disk, if `bytes` is all of it. */
+  restore({ leftover, offset }: TailedFile, bytes: Buffer): void {
+    if (!leftover.lineOnDisk || bytes.length !== offset - leftover.lineStart) return;
+    leftover.line = new Writer();
+    // Room for the line's end, so that it is not copied once more.
+    leftover.line.reserve(bytes.length + (1 << 20));
+    leftover.line.append(bytes);
     leftover.lineOnDisk = false;
   }
 

@@ -41,6 +41,10 @@ export const params = {
     doc: "Key `pos_file` by inode, and read a file once however many paths lead to it.",
   }),
   rotate_wait: duration({ default: 5, doc: "How long a renamed or deleted file is still read for late writes." }),
+  keep_missing_for: duration({
+    default: 24 * 3600,
+    doc: "How long the position of a file is kept after its path has gone, unless the file is known to be deleted.",
+  }),
   enable_watch_timer: boolean({ default: true, doc: "Check each file every second, not every five." }),
   enable_stat_watcher: boolean({ default: true, doc: "Use notifications to see changes and new files sooner." }),
   open_on_every_update: boolean({ default: false, doc: "Keep a file open only while it has unread lines." }),

@@ -3,6 +3,7 @@ import { basename, resolve } from "node:path";
 import type { Context } from "fluentd-ts/plugin";
 import { compileStrftime, resolveZone } from "fluentd-ts/plugin/time";
 import { Glob, type PathSet, plainPath } from "./glob.js";
+import type { FileSystem } from "./io/file-system.js";
 import type { Settings } from "./params.js";
 
 const BRACES = /\{.*,.*\}/;
@@ -16,8 +17,9 @@ export class Selection implements PathSet {
     private readonly excluded: readonly PathSet[],
   ) {}
 
-  list(): string[] {
-    return [...new Set(this.included.flatMap((set) => set.list()))].filter((path) => !this.excludes(path));
+  async list(disk: FileSystem): Promise<string[]> {
+    const lists = await Promise.all(this.included.map((set) => set.list(disk)));
+    return [...new Set(lists.flat())].filter((path) => !this.excludes(path));
   }
 
   matches(path: string): boolean {
@@ -29,13 +31,17 @@ export class Selection implements PathSet {
     return this.included.some((set) => !(set instanceof Glob) && set.matches(path));
   }
 
-  private excludes(path: string): boolean {
+  excludes(path: string): boolean {
     return this.excluded.some((set) => set.matches(path));
   }
 }
 
+/** The patterns of all tail inputs, by the configuration that they are in. */
+const neighbours = new WeakMap<object, PathPatterns[]>();
+
 export class PathPatterns {
   private readonly included: string[];
+  private readonly all: PathPatterns[];
 
   constructor(
     private readonly settings: Settings,
@@ -54,6 +60,17 @@ export class PathPatterns {
     const entries = path.split(path_delimiter === " " ? /\s+/ : path_delimiter).map((entry) => entry.trim());
     this.included = entries.filter((entry) => entry !== "");
     if (this.included.length === 0) context.refuse("path names no file", "path");
+    this.all = neighbours.get(context.buffers) ?? [];
+    this.all.push(this);
+    neighbours.set(context.buffers, this.all);
+  }
+
+  /** Whether a file, under any of these spellings of its path, is excluded here or followed by another input. */
+  isForOthers(spellings: readonly string[]): boolean {
+    return this.all.some((patterns) => {
+      const selection = patterns.now();
+      return spellings.some((path) => (patterns === this ? selection.excludes(path) : selection.matches(path)));
+    });
   }
 
   now(): Selection {
@@ -82,7 +99,7 @@ export class PathPatterns {
     const { pos_file } = this.settings;
     if (pos_file === undefined) return [];
     const [name, own] = [basename(pos_file), resolve(pos_file)];
-    return [{ list: () => [], matches: (path) => path.endsWith(name) && resolve(path) === own }];
+    return [{ list: async () => [], matches: (path) => path.endsWith(name) && resolve(path) === own }];
   }
 
   private setOf(entry: string): PathSet {

@@ -1,18 +1,21 @@
 // Saves positions: both files whole and atomically, soon after a change but not too often.
-import fs from "node:fs";
+import fs from "node:fs/promises";
 import { dirname } from "node:path";
 import zlib from "node:zlib";
 import { type Context, codeOf, encodeText, KnownError, messageOf, StartError } from "fluentd-ts/plugin";
-import { lockPath, makeFolder, replaceFile } from "fluentd-ts/plugin/files";
-import { realPath, statOf } from "./file-system.js";
-import { CLOCK_GRAIN_MS } from "./generations.js";
+import { lockPath, makeFolder, unlessMissing } from "fluentd-ts/plugin/files";
 import { formatIdentities, type TrackRecord } from "./identity-file.js";
+import type { FileSystem } from "./io/file-system.js";
+import { CLOCK_GRAIN_MS } from "./listing.js";
 import { entryLine, unwatchedLine } from "./pos-file.js";
-import { identityPath, readSavedPositions, type SavedPositions } from "./saved-positions.js";
+import { PositionFiles } from "./position-files.js";
+import { readSavedPositions, type SavedPositions } from "./saved-positions.js";
 
-/** Saves average one a second, or a millisecond for each path if that is longer; a few may come at once. */
-const SAVE_MS = 1000;
+/** Saves average one a second, and a few may come at once. A save costs more with each path, so many make them rarer. */
+const SAVE_MS = { least: 1000, perPath: 50, usualMost: 5000 };
 const SAVE_BURST = 8;
+/** The positions of many files move within a moment, so a save waits for that. */
+const GATHER_MS = { perPath: 2, most: 200 };
 const KEPT_UNWATCHED = 100;
 
 export class PositionStore {
@@ -28,7 +31,8 @@ export class PositionStore {
   private saving: Promise<unknown> = Promise.resolve();
   /** Each save moves this on by its share of time. */
   private paidUntil = 0;
-  private interval = SAVE_MS;
+  private paths = 0;
+  private readonly files: PositionFiles;
 
   private constructor(
     private readonly path: string,
@@ -37,21 +41,27 @@ export class PositionStore {
     private byInode: boolean,
     private context: Context,
   ) {
+    this.files = new PositionFiles(path, saved.modified);
     this.saved = saved.tracks;
     this.interruptedRunStart = saved.interruptedRunStart;
   }
 
-  static async open(posFile: string, byInode: boolean, context: Context): Promise<PositionStore | undefined> {
+  static async open(
+    posFile: string,
+    byInode: boolean,
+    disk: FileSystem,
+    context: Context,
+  ): Promise<PositionStore | undefined> {
     let unlock: (() => unknown) | undefined;
     try {
-      const stats = statOf(posFile);
+      const stats = await unlessMissing(fs.stat(posFile));
       // A rename must never replace /dev/null.
       if (stats?.isCharacterDevice()) return undefined;
       if (stats && !stats.isFile()) throw new Error("it is not a regular file");
       await makeFolder(dirname(posFile), { mode: context.system.dir_permission, sync: context.system.fsync });
-      const path = realPath(posFile);
+      const path = await disk.realPath(posFile);
       unlock = await lockPath(path);
-      return new PositionStore(path, readSavedPositions(path, byInode, context.log), unlock, byInode, context);
+      return new PositionStore(path, await readSavedPositions(path, byInode, context.log), unlock, byInode, context);
     } catch (error) {
       await unlock?.();
       throw error instanceof KnownError ? error : new StartError(`cannot use pos_file ${posFile}: ${messageOf(error)}`);
@@ -73,11 +83,17 @@ export class PositionStore {
     return saved;
   }
 
+  private get interval(): number {
+    const { least, perPath, usualMost } = SAVE_MS;
+    return Math.max(least, Math.min(this.paths * perPath, usualMost), this.paths);
+  }
+
   changed(): void {
     this.dirty = true;
     if (this.timer || !this.active) return;
+    const gathering = Math.min(this.paths * GATHER_MS.perPath, GATHER_MS.most);
     const wait = this.paidUntil - performance.now() - SAVE_BURST * this.interval;
-    this.timer = setTimeout(() => this.saveInBackground(), Math.max(0, wait)).unref();
+    this.timer = setTimeout(() => this.saveInBackground(), Math.max(gathering, wait)).unref();
   }
 
   /** Fluentd marks the entry of a vanished file instead of removing it; so do the latest few here. */
@@ -135,7 +151,7 @@ export class PositionStore {
   }
 
   private save(): Promise<void> {
-    const done = this.saving.then(() => this.write());
+    const done = this.saving.then(() => this.context.track(`saving ${this.path}`, this.write()));
     this.saving = done.catch(() => {
       this.dirty = true;
     });
@@ -146,7 +162,7 @@ export class PositionStore {
     if (!this.dirty || !this.active) return;
     this.dirty = false;
     const tracks = this.snapshot();
-    this.interval = Math.max(SAVE_MS, tracks.length);
+    this.paths = tracks.length;
     const entries = tracks.flatMap(({ path, files }) =>
       files
         .slice(this.byInode ? 0 : -1)
@@ -154,14 +170,10 @@ export class PositionStore {
         .map(({ position, inode }) => entryLine({ path, position, inode })),
     );
     const positions = encodeText([...this.unwatched, ...entries].join(""));
-    const identities = formatIdentities({
-      posCrc: zlib.crc32(positions),
-      replaces: fs.statSync(this.path, { throwIfNoEntry: false })?.mtimeMs ?? null,
-      runningSince: this.runningSince,
-      tracks,
-    });
-    const options = { mode: this.context.system.file_permission, sync: this.context.system.fsync };
-    await replaceFile(identityPath(this.path), Buffer.from(identities), options);
-    await replaceFile(this.path, positions, options);
+    const { runningSince } = this;
+    const posCrc = zlib.crc32(positions);
+    // Both are made before anything is awaited, so that they tell of the same moment.
+    const identities = formatIdentities({ posCrc, replaces: this.files.modified, runningSince, tracks });
+    await this.files.write(Buffer.from(identities), positions, this.context);
   }
 }

@@ -1,68 +1,81 @@
-// Works out what happened when a path no longer holds what it held.
+// Moves files through their states, and finds them when they are no longer where they were.
+import { dirname } from "node:path";
 import type { Context } from "fluentd-ts/plugin";
-import type { Descriptors, OpenSample } from "./descriptors.js";
-import { realPath } from "./file-system.js";
-import { CLOCK_GRAIN_MS, GenerationFinder } from "./generations.js";
-import { beginsWith, firstBytes, HEAD_SIZE, type Head, headOf, type Sample } from "./identity.js";
+import type { Descriptors } from "./descriptors.js";
+import { type Findings, GenerationFinder } from "./generations.js";
+import { agrees, type FileRecord, fingerprintOf, headOf, isBlank, isFile, pieceBefore, sameBirth } from "./identity.js";
+import type { OpenFile } from "./io/open-file.js";
+import { isKnown } from "./known.js";
 import type { Ledger } from "./ledger.js";
+import { CLOCK_GRAIN_MS, type Entry } from "./listing.js";
 import type { Settings } from "./params.js";
-import type { FileRecord, TailedFile } from "./tailed-file.js";
+import type { PathPatterns } from "./paths.js";
+import { TailedFile } from "./tailed-file.js";
 import type { Track } from "./track.js";
 
-const recordOf = ({ stats, first }: Sample, origin: string, position: number): FileRecord => ({
-  device: stats.dev,
-  inode: stats.ino,
-  head: headOf(first),
-  position,
-  origin,
-  modified: Number(stats.mtimeMs),
-});
+/** Writers that were told of a rotation can take this long to act on it, whatever `rotate_wait` says. */
+const LEAST_LATE_WRITES_MS = 1000;
+const REMEMBERED_DOUBTS = 1000;
 
 export class Rotation {
-  private readonly finder = new GenerationFinder();
+  private readonly finder: GenerationFinder;
+  /** The inodes of missed generations that `path` matches, and that are therefore read under their own names. */
+  readonly missed = new Set<bigint>();
+  private readonly doubted = new Set<string>();
 
   constructor(
     private readonly ledger: Ledger,
     private readonly descriptors: Descriptors,
+    private readonly patterns: PathPatterns,
     private readonly settings: Settings,
     private readonly context: Context,
-  ) {}
+  ) {
+    this.finder = new GenerationFinder(ledger.disk);
+  }
 
-  /** Makes a newly seen file the current one of its track. */
-  begin(track: Track, sample: OpenSample, position: number): TailedFile {
-    const record = recordOf(sample, realPath(track.path), position);
-    const modified = Math.max(record.modified, Date.now() - CLOCK_GRAIN_MS);
-    const file = this.ledger.add(track, { ...record, modified });
-    file.size = Number(sample.stats.size);
-    file.mtimeNs = sample.stats.mtimeNs;
-    file.unread = file.size > position;
-    this.descriptors.attach(file, sample);
+  /** Makes a newly seen file the current one of its track. It stood there at `seenAt` or later. */
+  async begin(track: Track, handle: OpenFile, position: number, seenAt: number): Promise<TailedFile> {
+    const { dev: device, ino: inode, birth, mtime, size } = handle.stats;
+    const [fingerprint, origin] = await Promise.all([fingerprintOf(handle), this.ledger.disk.realPath(track.path)]);
+    const modified = Math.max(mtime, seenAt - CLOCK_GRAIN_MS);
+    const file = this.ledger.add(track, { device, inode, birth, ...fingerprint, position, origin, mtime, modified });
+    file.size = size;
+    file.confirmedSize = size;
+    file.unread = size > position;
+    file.knownSince = seenAt;
+    this.descriptors.attach(file, handle);
     return file;
   }
 
-  /** Makes a rotated file current again, because its new name is followed too. */
-  adopt(track: Track, file: TailedFile, sample: OpenSample): void {
-    file.track.remove(file);
-    this.ledger.wake(file.track);
+  /** Makes a known file current again, under this track's path and perhaps in another inode. */
+  async adopt(track: Track, record: FileRecord, handle: OpenFile): Promise<void> {
+    const { ledger } = this;
+    const origin = await ledger.disk.realPath(track.path);
+    const file = record instanceof TailedFile ? record : ledger.add(track, record);
+    if (file.track === track) ledger.remove(file);
+    else file.track.retire(file);
+    ledger.wake(file.track);
     track.files.push(file);
-    file.track = track;
-    file.state = "current";
-    file.device = sample.stats.dev;
-    file.location = track.path;
-    file.origin = realPath(track.path);
-    file.unread = true;
-    this.descriptors.attach(file, sample);
-    this.ledger.changed();
+    track.past = track.past.filter((past) => past !== record);
+    if (track.predecessor === record) track.predecessor = undefined;
+    Object.assign(file, { track, state: "current", location: track.path, origin, unread: true });
+    file.seen(handle.stats);
+    ledger.setInode(file, handle.stats.ino);
+    this.descriptors.attach(file, handle);
   }
 
   /** The file has left its path, or the path is no longer followed. */
   retire(file: TailedFile): void {
-    file.state = "rotated";
-    file.closesAt = performance.now() + this.settings.rotate_wait * 1000;
+    this.awaitLateWrites(file);
     file.unread = true;
     file.track.predecessor = file;
     file.track.unsearched = true;
     this.ledger.changed();
+  }
+
+  awaitLateWrites(file: TailedFile): void {
+    file.state = "rotated";
+    file.closesAt = performance.now() + this.settings.rotate_wait * 1000;
   }
 
   /** The file's content has left its inode. What was not read of it may be in a copy. */
@@ -75,89 +88,156 @@ export class Rotation {
     file.state = "closing";
   }
 
+  /** Where a file is now and, with `later`, which generations came after it. */
+  async find(track: Track, previous: FileRecord, later = false): Promise<Findings> {
+    const held = previous instanceof TailedFile ? await previous.handle?.stat() : undefined;
+    const inquiry = {
+      previous,
+      held,
+      current: track.current === previous ? undefined : track.current?.handle?.stats,
+      lateWritesMs: Math.max(this.settings.rotate_wait * 1000, LEAST_LATE_WRITES_MS),
+      open: (path: string) => this.descriptors.open(path),
+      isKnown: (file: OpenFile, butFor?: FileRecord) => isKnown(file, track, this.ledger, butFor),
+      isSpokenFor: (entry: Entry) => this.patterns.isForOthers(spellingsOf(entry, track)),
+    };
+    return this.descriptors.withRoom(() => this.finder.find(inquiry, later));
+  }
+
   /** Finds where the track's last file went, and queues the generations between it and the current one. */
-  search(track: Track): void {
+  async search(track: Track): Promise<void> {
     const { predecessor } = track;
     if (predecessor) {
-      // Its archive must not pass for a generation that was never seen.
-      if (predecessor.blank && predecessor.state !== "current" && predecessor.fd >= 0) {
-        predecessor.learn(firstBytes(predecessor.fd));
+      const file = track.files.find((file) => file === predecessor && file.state !== "current");
+      // Its archive must not pass for a generation that was never seen, nor such a one for its archive.
+      if (file) await this.learnEnd(file);
+      const { self, longer, later, doubtful } = await this.find(track, predecessor, true);
+      if (file && longer) this.descriptors.close(file);
+      if (file) this.moveTo(file, self);
+      // It may move again before its turn comes.
+      if (file && self && !file.handle && (await this.openKnown(file))) await this.learnEnd(file);
+      for (const generation of later) {
+        if (this.isFollowed(generation.entry, track)) this.missed.add(generation.entry.stats.ino);
+        else track.predecessor = this.queue(track, generation, predecessor);
       }
-      const { self, later } = this.descriptors.withRoom(() => this.finder.find(predecessor));
-      if (track.files.includes(predecessor) && predecessor.state !== "current") this.moveTo(predecessor, self);
-      for (const sample of later) {
-        if (!this.isKnown(track, sample)) track.predecessor = this.queue(track, sample, predecessor.origin);
-      }
+      this.warnOf(doubtful, track);
     }
     track.unsearched = false;
     if (track.current) track.predecessor = undefined;
   }
 
+  private warnOf(doubtful: Findings["doubtful"], track: Track): void {
+    for (const { entry, reason } of doubtful) {
+      if (this.isFollowed(entry, track) || this.doubted.has(entry.path)) continue;
+      if (this.doubted.size >= REMEMBERED_DOUBTS) this.doubted.clear();
+      this.doubted.add(entry.path);
+      this.context.log.warn(`${entry.path} may be a generation of ${track.path}, but is not read`, { reason });
+    }
+  }
+
+  private async learnEnd(file: TailedFile): Promise<void> {
+    const { handle } = file;
+    if (!handle || handle.compressed || !file.unproven) return;
+    const { size } = await handle.stat();
+    const last = await pieceBefore(handle, size);
+    if (last.length > 0 && (await agrees(handle, file))) file.last = last;
+  }
+
+  /**
+   * For a file whose fingerprint may be a mere header: whether it was filled, copied and truncated since it was last
+   * confirmed. Only the copy shows that. If there is none, what the file holds now becomes its fingerprint.
+   */
+  async wasCopiedAway(file: TailedFile, handle: OpenFile): Promise<boolean> {
+    // Before the search, so that the next read notices a truncation that comes after it.
+    const last = await pieceBefore(handle, file.size);
+    if (!(await agrees(handle, file))) return true;
+    if (await this.finder.folderChanged(file)) {
+      const { self, later, doubtful } = await this.find(file.track, file, true);
+      const renamed = self?.stats.ino === file.inode;
+      if (!renamed && (isBlank(file) ? later.length > 0 : self)) return true;
+      if (isBlank(file)) this.warnOf(doubtful, file.track);
+    }
+    if (last.length > 0) file.last = last;
+    file.confirm();
+    return false;
+  }
+
   /** Opens a file that is no longer current, wherever it is now. False when it is gone. */
-  open(file: TailedFile): boolean {
+  async open(file: TailedFile): Promise<boolean> {
     if (file.location === undefined) return false;
-    if (this.openKnown(file)) return true;
-    this.moveTo(file, this.descriptors.withRoom(() => this.finder.find(file)).self);
+    if (await this.openKnown(file)) return true;
+    this.moveTo(file, (await this.find(file.track, file)).self);
     if (file.location === undefined) return false;
-    if (this.openKnown(file)) return true;
+    if (await this.openKnown(file)) return true;
     throw new Error(`${file.location} moved again while it was opened`);
   }
 
   /** Opens a file where it was last seen. */
-  openKnown(file: TailedFile): boolean {
-    const sample = file.location === undefined ? undefined : this.descriptors.open(file.location);
-    if (sample && file.is(sample)) {
-      file.device = sample.stats.dev;
-      this.descriptors.attach(file, sample);
+  async openKnown(file: TailedFile): Promise<boolean> {
+    const handle = file.location === undefined ? undefined : await this.descriptors.open(file.location);
+    if (!handle) return false;
+    try {
+      if ((handle.compressed && file.state === "current") || !(await isFile(handle, file))) return false;
+      // Fluentd's pos_file has no fingerprints, and version 1 of the identity file has only heads, zeros included.
+      const known = handle.first.subarray(0, Math.max(file.head.length, file.offset));
+      if (file.head.at === 0) file.head = headOf(known);
+      if (file.last.length === 0 && !handle.compressed) file.last = await pieceBefore(handle, file.offset);
+      if (file.state !== "current" && !handle.compressed) file.seen(handle.stats);
+      this.descriptors.attach(file, handle);
       return true;
+    } finally {
+      if (file.handle !== handle) handle.close();
     }
-    this.descriptors.discard(sample);
-    return false;
   }
 
-  private moveTo(file: TailedFile, found: Sample | undefined): void {
+  private isFollowed(entry: Entry, track: Track): boolean {
+    const selection = this.patterns.now();
+    return !entry.name.endsWith(".gz") && spellingsOf(entry, track).some((path) => selection.matches(path));
+  }
+
+  private moveTo(file: TailedFile, found: Entry | undefined): void {
     // An open file is read where it is, even when it has been deleted.
-    if (file.fd >= 0) return;
+    if (file.handle) return;
     file.location = found?.path;
     if (!found) {
-      if (file.blank) this.ledger.setInode(file, 0n);
+      if (isBlank(file) && file.offset === 0) this.ledger.setInode(file, 0n);
       return;
     }
-    if (found.stats.ino !== file.inode) {
-      // Nothing writes to a copy.
-      if (file.state === "rotated") file.state = "closing";
-      file.device = found.stats.dev;
-      this.ledger.setInode(file, found.stats.ino);
+    const { dev, ino, birth, size } = found.stats;
+    if (ino === file.inode && sameBirth(found.stats, file) !== false && !found.name.endsWith(".gz")) return;
+    // A copy that `path` matches has its own track, which must leave these lines to this one.
+    for (const twin of this.ledger.withInode(ino)) {
+      if (twin === file || twin.device !== dev || !(twin.copy || twin.offset === 0)) continue;
+      twin.seen(found.stats);
+      twin.startAt(size);
+      twin.copy = false;
     }
-    if (found.compressed) return;
-    file.size = Math.max(file.size, Number(found.stats.size));
-    // A copy can lack the last lines, which were written and read while it was made.
-    if (found.stats.size < file.offset) file.location = undefined;
+    // Nothing writes to a copy.
+    if (file.state === "rotated") file.state = "closing";
+    file.device = dev;
+    file.birth = birth;
+    this.ledger.setInode(file, ino);
   }
 
-  private isKnown(track: Track, sample: Sample): boolean {
-    const { first, stats } = sample;
-    // A short head proves little about a longer file, unless that is still growing.
-    const same = (head: Head): boolean =>
-      (head.length === HEAD_SIZE || head.length === first.length) && beginsWith(first, head);
-    const growing = track.current?.head;
-    return (
-      this.ledger.withInode(stats.ino).some((file) => file.is(sample)) ||
-      [...track.finished, ...track.files.map(({ head }) => head)].some(same) ||
-      (growing !== undefined && growing.length > 0 && beginsWith(first, growing))
-    );
-  }
-
-  private queue(track: Track, sample: Sample, origin: string): TailedFile {
+  private queue(track: Track, { entry, fingerprint }: Findings["later"][number], previous: FileRecord): TailedFile {
     const { current } = track;
+    const { dev: device, ino: inode, birth, mtime, size } = entry.stats;
+    const { origin, modified } = previous;
     if (current) track.files.pop();
-    const file = this.ledger.add(track, recordOf(sample, origin, 0));
+    const file = this.ledger.add(track, { device, inode, birth, ...fingerprint, position: 0, origin, mtime, modified });
     if (current) track.files.push(current);
-    file.state = sample.compressed ? "closing" : "rotated";
-    file.closesAt = performance.now() + this.settings.rotate_wait * 1000;
-    file.location = sample.path;
-    if (!sample.compressed) file.size = Number(sample.stats.size);
-    this.context.log.info(`reading ${sample.path}, a generation of ${track.path} that was rotated unseen`);
+    this.awaitLateWrites(file);
+    file.location = entry.path;
+    if (entry.name.endsWith(".gz")) file.state = "closing";
+    else file.size = size;
+    this.context.log.info(`reading ${entry.path}, a generation of ${track.path} that was rotated unseen`);
     return file;
   }
+}
+
+/** A search goes by real paths, while patterns may be relative or lead through a linked folder. */
+function spellingsOf({ name, path }: Entry, track: Track): string[] {
+  const written = track.path.slice(0, track.path.lastIndexOf("/") + 1);
+  const linkedByItself = !(track.current ?? track.predecessor)?.origin.endsWith(`/${track.path.slice(written.length)}`);
+  const local = dirname(path).startsWith(process.cwd()) ? [path.slice(process.cwd().length + 1)] : [];
+  return [path, ...local, ...(linkedByItself ? [] : [written + name])];
 }

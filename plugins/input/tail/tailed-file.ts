@@ -1,52 +1,57 @@
+import { crc32 } from "node:zlib";
+import type { Origin } from "fluentd-ts/plugin";
 import { Delivery, type DeliveryOwner } from "./delivery.js";
-import { detectMark, type Mark } from "./encodings.js";
-import type { GzipSource } from "./gzip-source.js";
-import { beginsWith, type Head, headOf, type Sample } from "./identity.js";
+import type { Mark } from "./encodings.js";
+import { endOf, type FileRecord, PIECE_SIZE, type Piece, pieceOf } from "./identity.js";
+import type { Stats } from "./io/file-system.js";
+import type { OpenFile } from "./io/open-file.js";
 import { Leftover } from "./leftover.js";
 import type { Track } from "./track.js";
+import { Zeros } from "./zeros.js";
 
-/** What is saved of a file. */
-export interface FileRecord {
-  readonly device: bigint;
-  readonly inode: bigint;
-  readonly head: Head;
-  readonly position: number;
-  /** Its real path before any rotation; its generations are looked for beside that. */
-  readonly origin: string;
-  /** A time in milliseconds that earlier generations are older than, and later ones are not. */
-  readonly modified: number;
-}
+/** A program writes its header or banner in one go, so a file that has grown this often holds more than that. */
+const GROWTHS_OF_A_HEADER = 3;
 
 /** What a file reports to. It stays the same across reloads. */
 export interface FileOwner {
   /** Bytes read from all files and not yet accepted. */
   unaccepted: number;
+  /** Bytes of all files that wait for the rest of their line or event. */
+  held: number;
   wake(track: Track): void;
   changed(): void;
 }
 
 /** One generation of a log, under whatever name and in whatever form it has now. */
-export class TailedFile implements DeliveryOwner {
+export class TailedFile implements FileRecord, DeliveryOwner, Origin {
   /** A rotated file is read for late writes until `closesAt`, a closing one to its end, an ended one no more. */
   state: "current" | "rotated" | "closing" | "ended" = "current";
   closesAt = 0;
   device: bigint;
-  /** 0 once the inode holds other content. */
   inode: bigint;
-  head: Head;
+  birth: number;
+  head: Piece;
+  last: Piece;
   origin: string;
+  mtime: number;
   modified: number;
   /** Where it can be opened; undefined when it was searched for in vain. */
   location: string | undefined;
+  handle: OpenFile | undefined;
   mark: Mark | undefined;
-  fd = -1;
-  archive: GzipSource | undefined;
+  /** When this run first saw it, if no earlier run had. */
+  knownSince = 0;
+  /** How often it has been seen to grow. */
+  growths = 0;
+  /** Whether it was skipped as a copy of another file. */
+  copy = false;
+  deleted = false;
 
   /** As last seen. */
   size: number;
-  mtimeNs = 0n;
+  seenMtime: number;
   /** The size when the content was last found unchanged. */
-  confirmedSize = 0;
+  confirmedSize: number;
   /** The next byte to read. */
   offset: number;
   unread = true;
@@ -54,10 +59,15 @@ export class TailedFile implements DeliveryOwner {
   pausedUntil = 0;
   /** The mean length of the lines last read, which sizes the next read. */
   lineLength = 0;
+  lag = 0;
   /** Whether a warning about its encoding or line ends has been logged. */
   doubted = false;
   leftover: Leftover;
-  readonly delivery: Delivery;
+  zeros = new Zeros();
+  delivery: Delivery;
+  /** The older file whose last partial line this one completes. */
+  donor: TailedFile | undefined;
+  private heldBytes = 0;
 
   constructor(
     public track: Track,
@@ -66,11 +76,16 @@ export class TailedFile implements DeliveryOwner {
   ) {
     this.device = record.device;
     this.inode = record.inode;
+    this.birth = record.birth;
     this.head = record.head;
+    this.last = record.last;
     this.origin = record.origin;
+    this.mtime = record.mtime;
+    this.seenMtime = record.mtime;
     this.modified = record.modified;
     this.location = track.path;
     this.size = record.position;
+    this.confirmedSize = record.position;
     this.offset = record.position;
     this.leftover = new Leftover(record.position);
     this.delivery = new Delivery(record.position, this);
@@ -81,36 +96,62 @@ export class TailedFile implements DeliveryOwner {
     return this.delivery.safe;
   }
 
-  /** Whether the file was empty whenever it was seen, which leaves only its inode to know it by. */
-  get blank(): boolean {
-    return this.head.length === 0 && this.offset === 0;
+  /** Whether all that is known of it may be a header, which the next file at its path could have too. */
+  get unproven(): boolean {
+    return this.growths < GROWTHS_OF_A_HEADER;
   }
 
-  /** Device numbers can change with a reboot, so they decide only while there is no head to go by. */
-  is({ stats, first, compressed }: Sample): boolean {
-    if (stats.ino !== this.inode || !beginsWith(first, this.head)) return false;
-    return (compressed || stats.size >= this.offset) && (this.head.length > 0 || [0n, stats.dev].includes(this.device));
+  /** Whether it may have been filled, copied and truncated with no change to its fingerprint. */
+  get suspect(): boolean {
+    return this.unproven && (this.seenMtime !== this.mtime || this.size !== this.confirmedSize);
   }
 
-  /** Takes note of a change. */
-  seen(size: number, mtimeNs: bigint): void {
+  /** Takes note of its status, and returns whether that has changed. */
+  seen({ size, mtime, links }: Stats): boolean {
+    const changed = size !== this.size || mtime !== this.seenMtime;
     this.size = size;
-    this.mtimeNs = mtimeNs;
-    this.unread = true;
+    this.seenMtime = mtime;
+    this.deleted = links === 0;
+    // Zeros can turn into text with no change of size or time.
+    if (changed || this.zeros.waiting) this.unread = true;
+    return changed;
   }
 
   /** What was last seen did belong to this content, not to what followed a truncation. */
   confirm(): void {
+    if (this.size > this.confirmedSize) this.growths++;
     this.confirmedSize = this.size;
-    if (this.state === "current") this.modified = Math.max(this.modified, Number(this.mtimeNs / 1_000_000n));
+    this.mtime = this.seenMtime;
+    if (this.state === "current") this.modified = Math.max(this.modified, this.mtime);
   }
 
-  /** Takes note of the first bytes, of which a young file gets more. */
-  learn(first: Buffer): void {
-    this.mark = detectMark(first);
-    if (first.length <= this.head.length) return;
-    this.head = headOf(first);
+  /** Brings the fingerprint up to date with text that was read at `at`. */
+  learn(text: Buffer, at: number): void {
+    const { head } = this;
+    const from = head.length === 0 ? 0 : endOf(head) - at;
+    if (head.length < PIECE_SIZE && from >= 0 && from < text.length) {
+      const more = text.subarray(from, from + PIECE_SIZE - head.length);
+      this.head = { at: head.length ? head.at : at, length: head.length + more.length, crc: crc32(more, head.crc) };
+      this.owner.changed();
+    }
+    const start = Math.max(0, text.length - PIECE_SIZE);
+    this.last = pieceOf(text.subarray(start), at + start);
+  }
+
+  /** Only for a file of which nothing has been read. */
+  startAt(position: number): void {
+    this.offset = position;
+    this.leftover = new Leftover(position);
+    this.delivery = new Delivery(position, this);
+    this.unread = this.size > position;
     this.owner.changed();
+  }
+
+  /** Call it after `leftover` has changed. */
+  recount(): void {
+    const { size } = this.leftover;
+    this.owner.held += size - this.heldBytes;
+    this.heldBytes = size;
   }
 
   weigh(bytes: number): void {
@@ -122,13 +163,22 @@ export class TailedFile implements DeliveryOwner {
   }
 
   advanced(): void {
+    const { donor } = this;
+    this.donor = undefined;
+    // This file's position leaves 0 only when the joined line is safe, and then so are its first pieces.
+    if (donor) donor.leftover.givenFrom = -1;
+    donor?.delivery.pass(donor.leftover.consumed);
     this.owner.changed();
   }
 
   rewind(): void {
+    this.donor?.delivery.rewind();
+    this.donor = undefined;
     this.offset = this.position;
     this.leftover = new Leftover(this.position);
+    this.recount();
     this.unread = true;
     if (this.state === "ended") this.state = "closing";
+    this.wake();
   }
 }

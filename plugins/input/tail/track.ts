@@ -1,15 +1,13 @@
-import type { Head } from "./identity.js";
+import type { FileRecord, PastFile } from "./identity.js";
 import type { TailedFile } from "./tailed-file.js";
 
-const REMEMBERED_HEADS = 4;
+const REMEMBERED_FILES = 4;
 
 /** A path that is followed, with the files that have stood at it and are not finished, oldest first. */
 export class Track {
   files: TailedFile[] = [];
-  /** The latest finished files, so that their archives are not taken for unread generations. */
-  finished: Head[] = [];
   /** The last file at the path, until another takes its place. */
-  predecessor: TailedFile | undefined;
+  predecessor: FileRecord | undefined;
   /** Set until the folder has been searched for what followed `predecessor`. Reading waits for that. */
   unsearched = false;
   /** Whether the configuration selects the path now; a dated path stops being selected. */
@@ -18,8 +16,16 @@ export class Track {
   dormant = false;
   /** Whether the reason for leaving it out has been logged. */
   reported = false;
+  /** When its files were last looked at, by `performance.now()`. */
+  lookedAt = 0;
 
-  constructor(readonly path: string) {}
+  constructor(
+    readonly path: string,
+    /** The latest files that are done with, so that neither they nor their archives are read again. */
+    public past: readonly PastFile[] = [],
+  ) {
+    this.predecessor = past.at(-1);
+  }
 
   /** The file at the path now. */
   get current(): TailedFile | undefined {
@@ -27,16 +33,13 @@ export class Track {
     return last?.state === "current" ? last : undefined;
   }
 
-  /** Whether it has nothing to do until its file changes. */
-  get restful(): boolean {
-    const file = this.files[0];
-    if (!file || this.unsearched) return !this.unsearched;
-    if (this.files.length > 1 || file.state !== "current" || (this.dormant && file.fd >= 0)) return false;
-    return !file.unread && file.leftover.heldFrom < 0 && file.delivery.unaccepted === 0;
-  }
-
-  remove(file: TailedFile): void {
+  /** Takes a file off the track, and remembers it. */
+  retire(file: TailedFile): void {
+    const { device, inode, birth, head, last, position, origin, mtime, modified, deleted } = file;
+    const record = { device, inode: deleted ? 0n : inode, birth, head, last, position, origin, mtime, modified };
+    const past = { ...record, ended: Date.now() };
     this.files = this.files.filter((other) => other !== file);
-    if (file.head.length > 0) this.finished = [...this.finished, file.head].slice(-REMEMBERED_HEADS);
+    this.past = [...this.past, past].slice(-REMEMBERED_FILES);
+    if (this.predecessor === file) this.predecessor = past;
   }
 }

@@ -1,5 +1,5 @@
 import { constants, stat } from "node:fs/promises";
-import { dirname, join } from "node:path";
+import { dirname } from "node:path";
 import { checksumOf } from "../../event/codec/checksum.js";
 import type { Hold } from "../../event/receipt.js";
 import type { ChunkKey, Compression } from "../chunk.js";
@@ -13,13 +13,21 @@ import {
   unlessMissing,
   writeAll,
 } from "../disk.js";
-import { StoredChunk } from "../stored-chunk.js";
+import { type Outlook, StoredChunk } from "../stored-chunk.js";
 import type { FileStore } from "./file-store.js";
 import { type Commit, encodeMeta, NOTHING_COMMITTED, withCommits } from "./meta.js";
 import { repair } from "./repair.js";
 
 /** How often a chunk that is being written makes sure that its file is still there. */
 const PRESENCE_CHECK_MS = 1000;
+
+interface Journaled {
+  readonly parts: readonly Buffer[];
+  readonly size: number;
+  readonly count: number;
+}
+
+const NOTHING_JOURNALED: Journaled = { parts: [], size: 0, count: 0 };
 
 export class FileChunk extends StoredChunk {
   declare path: string;
@@ -29,6 +37,11 @@ export class FileChunk extends StoredChunk {
   /** False for a resumed chunk until its content has been checked. */
   verified = true;
   exists = false;
+  /** The end of the content, which is committed to the journal but not yet to the chunk's own files. */
+  private journaled: Journaled = NOTHING_JOURNALED;
+  /** Settles when the latest change has. The journal asks for changes too, at any time. */
+  private changing: Promise<unknown> | undefined;
+  private sealed = false;
   private unreadable = false;
   private seenAt = performance.now();
   private metaTemplate: Buffer | undefined;
@@ -58,8 +71,68 @@ export class FileChunk extends StoredChunk {
     return withCommits(this.metaTemplate, slots, count);
   }
 
-  append(parts: readonly Buffer[], count: number): Promise<void> {
-    return this.store.descriptors.lend(this, () => this.commit(parts, count));
+  private change(work: () => Promise<void>): Promise<void> {
+    const done = this.changing ? this.changing.then(work) : work();
+    const settled = (): void => {
+      if (this.changing === changing) this.changing = undefined;
+    };
+    const changing = done.then(settled, settled);
+    this.changing = changing;
+    return done;
+  }
+
+  append(parts: readonly Buffer[], count: number, outlook?: Outlook): Promise<void> {
+    return this.change(async () => {
+      const { journal } = this.store;
+      const size = parts.reduce((sum, part) => sum + part.length, 0);
+      // A chunk that stays gets its files at once, so that operators and their tools find it.
+      if (outlook && (this.exists || outlook === "leaves soon") && journal.takes(size)) {
+        await journal.add(this, parts, size, count);
+        this.addJournaled(parts, count);
+      } else {
+        await this.commitAll(parts, count);
+        this.size += size;
+        this.count += count;
+      }
+    });
+  }
+
+  /** Takes in parts that the journal has. */
+  addJournaled(parts: readonly Buffer[], count: number): void {
+    const { journaled } = this;
+    const size = parts.reduce((sum, part) => sum + part.length, 0);
+    this.journaled = {
+      parts: journaled.parts.concat(parts),
+      size: journaled.size + size,
+      count: journaled.count + count,
+    };
+    this.size += size;
+    this.count += count;
+    this.store.host.memory.add(size);
+  }
+
+  override writeOut(): Promise<void> {
+    return this.change(async () => {
+      if (this.journaled.size > 0) await this.commitAll([], 0);
+    });
+  }
+
+  private async commitAll(parts: readonly Buffer[], count: number): Promise<void> {
+    const { journaled, store } = this;
+    await store.descriptors.lend(this, () => this.commit([...journaled.parts, ...parts], journaled.count + count));
+    if (this.sealed) await store.descriptors.retire(this);
+    this.dropJournaled();
+    store.journal.release(this);
+  }
+
+  private dropJournaled(): void {
+    if (this.journaled.size > 0) this.store.host.memory.add(-this.journaled.size);
+    this.journaled = NOTHING_JOURNALED;
+  }
+
+  /** What is committed to the chunk's own files. */
+  private get fileSize(): number {
+    return this.size - this.journaled.size;
   }
 
   // The data is on disk before the .meta claims it, and both are before anyone is told.
@@ -77,7 +150,7 @@ export class FileChunk extends StoredChunk {
       if (this.exists && performance.now() - this.seenAt > PRESENCE_CHECK_MS) await this.checkPresence();
       const data = await this.openFiles();
       const { meta } = this;
-      await writeAll(data, parts, this.size);
+      await writeAll(data, parts, this.fileSize);
       if (meta) await writeAll(meta, [this.metaBytes(slots, count)], 0);
       if (sync && !this.exists) await syncFolder(dirname(this.path));
     } catch (error) {
@@ -87,8 +160,6 @@ export class FileChunk extends StoredChunk {
     this.exists = true;
     this.slots = slots;
     this.newest = 1 - this.newest;
-    this.size = size;
-    this.count = count;
   }
 
   // Writes to a removed file would succeed, and be acknowledged, until the chunk is queued.
@@ -116,8 +187,8 @@ export class FileChunk extends StoredChunk {
     const { data, meta } = this;
     if (this.exists) {
       await Promise.allSettled([
-        data?.truncate(this.size),
-        meta && writeAll(meta, [this.metaBytes(slots, this.count)], 0),
+        data?.truncate(this.fileSize),
+        meta && writeAll(meta, [this.metaBytes(slots, this.count - this.journaled.count)], 0),
       ]);
     }
     await this.closeFiles();
@@ -137,12 +208,22 @@ export class FileChunk extends StoredChunk {
   }
 
   // The renames need no sync: a resumed chunk is delivered under either name.
-  async seal(): Promise<void> {
-    await this.store.descriptors.retire(this);
-    const { layout } = this.store;
+  seal(): Promise<void> {
+    return this.change(() => this.rename());
+  }
+
+  private async rename(): Promise<void> {
+    const { layout, descriptors } = this.store;
     const name = layout.nameOf({ id: this.id, staged: false, label: layout.labelOf(this) });
-    const path = join(dirname(this.path), name);
-    if (!this.exists || path === this.path) return;
+    const path = `${this.path.slice(0, this.path.lastIndexOf("/") + 1)}${name}`;
+    this.sealed = true;
+    if (!this.exists) {
+      this.path = path;
+      this.metaPath &&= `${path}.meta`;
+      return;
+    }
+    await descriptors.retire(this);
+    if (path === this.path) return;
     await disk.rename(this.path, path);
     this.path = path;
     if (!this.metaPath) return;
@@ -166,19 +247,35 @@ export class FileChunk extends StoredChunk {
   }
 
   private async check(refill: boolean): Promise<void> {
-    if (this.size > 0 && !(await unlessMissing(stat(this.path)))) {
-      this.store.host.drop(this.count, "broken_chunk", "a chunk file was removed before its delivery", {
-        path: this.path,
-      });
-      this.size = 0;
+    if (this.fileSize > 0 && !(await unlessMissing(stat(this.path)))) {
+      await this.change(async () => this.forgetFile());
     } else if (!this.verified) {
       await repair(this, refill);
     }
   }
 
-  async remove(loss?: Error): Promise<void> {
-    await this.store.descriptors.retire(this);
-    if (!loss && !this.unreadable) await this.unlinkFiles();
+  /** What is still in the journal is delivered all the same. */
+  private forgetFile(): void {
+    const { size, count } = this.journaled;
+    const message = "a chunk file was removed before its delivery";
+    this.store.host.drop(this.count - count, "broken_chunk", message, { path: this.path });
+    Object.assign(this, { size, count, exists: false, slots: [NOTHING_COMMITTED, NOTHING_COMMITTED] });
+  }
+
+  remove(loss?: Error): Promise<void> {
+    return this.change(async () => {
+      const { journal, descriptors } = this.store;
+      if (loss) {
+        // Should this fail, the journal keeps the events for the next start.
+        if (this.journaled.size > 0) await this.commitAll([], 0).catch(() => {});
+        return descriptors.retire(this);
+      }
+      this.dropJournaled();
+      journal.forget(this);
+      if (!this.exists && this.size > 0) return;
+      await descriptors.retire(this);
+      if (!this.unreadable) await this.unlinkFiles();
+    });
   }
 
   private async unlinkFiles(): Promise<void> {
@@ -186,7 +283,9 @@ export class FileChunk extends StoredChunk {
     if (this.metaPath) await unlessMissing(disk.unlink(this.metaPath));
   }
 
-  storedBlocks(): AsyncIterable<Buffer> {
-    return fileBlocks(this.path, 0, this.size);
+  async *storedBlocks(): AsyncIterable<Buffer> {
+    const { parts } = this.journaled;
+    if (this.fileSize > 0) yield* fileBlocks(this.path, 0, this.fileSize);
+    if (parts.length > 0) yield parts.length === 1 ? parts[0] : Buffer.concat(parts);
   }
 }

@@ -11,6 +11,8 @@ import type { BufferSettings } from "../params.js";
 import { type ChunkStore, newChunkId, type Resumed, type StoredChunk } from "../stored-chunk.js";
 import { DescriptorPool } from "./descriptors.js";
 import { FileChunk } from "./file-chunk.js";
+import { Journal } from "./journal.js";
+import type { JournaledChunk } from "./journal-format.js";
 import type { ChunkName, Layout } from "./layout.js";
 import { decodeMeta } from "./meta.js";
 import type { RecordShape } from "./records.js";
@@ -22,10 +24,12 @@ const RESUMED_AT_ONCE = 8;
 export class FileStore implements ChunkStore {
   readonly persistent = true;
   readonly descriptors = new DescriptorPool();
+  readonly journal: Journal;
   readonly sync: boolean;
   readonly fileMode: number;
   readonly folderMode: number;
   readonly expansionLimit: ExpansionLimit;
+  private readonly pathPrefix: string;
   private readonly compression: Compression;
 
   constructor(
@@ -41,21 +45,18 @@ export class FileStore implements ChunkStore {
     this.folderMode = settings.dir_permission ?? host.system.dir_permission;
     this.expansionLimit = { bytes: settings.decompression_size_limit, name: "decompression_size_limit" };
     this.compression = settings.compress;
+    this.pathPrefix = join(layout.folder, "x").slice(0, -1);
+    this.journal = new Journal(this);
   }
 
   create(key: ChunkKey): StoredChunk {
+    return this.newChunk(newChunkId(), key, this.compression, Date.now() / 1000);
+  }
+
+  private newChunk(id: string, key: ChunkKey, compression: Compression, createdAt: number): FileChunk {
     const { layout } = this;
-    const id = newChunkId();
-    const path = join(layout.folder, layout.nameOf({ id, staged: true, label: layout.labelOf(key) }));
-    return new FileChunk(
-      this,
-      id,
-      key,
-      this.compression,
-      Date.now() / 1000,
-      path,
-      layout.single ? undefined : `${path}.meta`,
-    );
+    const path = this.pathPrefix + layout.nameOf({ id, staged: true, label: layout.labelOf(key) });
+    return new FileChunk(this, id, key, compression, createdAt, path, layout.single ? undefined : `${path}.meta`);
   }
 
   /** Reads every .meta, but the content only of chunks that may take more events. */
@@ -84,9 +85,27 @@ export class FileStore implements ChunkStore {
       });
       for (const result of await Promise.allSettled(resuming)) if (result.status === "rejected") throw result.reason;
       for (const orphan of metas.values()) await unlessMissing(disk.unlink(orphan));
+      await this.journal.recover(folder, names, (found) => this.revive(found, resumed));
     }
     for (const chunks of [resumed.staged, resumed.queued]) chunks.sort((a, b) => (a.id < b.id ? -1 : 1));
     return resumed;
+  }
+
+  /** Makes a queued chunk of what a crash left only in the journal. */
+  private async revive({ id, key, compression, createdAt, writes }: JournaledChunk, resumed: Resumed) {
+    const own = [...resumed.staged, ...resumed.queued].find((chunk) => chunk.id === id);
+    await Promise.resolve(own?.verify()).catch(() => {});
+    const missing = writes.filter(({ offset, bytes }) => offset + bytes.length > (own?.size ?? 0));
+    if (missing.length === 0) return undefined;
+    // Its beginning goes first.
+    if (own && resumed.staged.includes(own))
+      resumed.queued.push(...resumed.staged.splice(resumed.staged.indexOf(own), 1));
+    const whole = !own && missing[0].offset === 0;
+    const chunk = this.newChunk(whole ? id : newChunkId(), key, compression, createdAt);
+    for (const { bytes, count } of missing) chunk.addJournaled([bytes], count);
+    await chunk.seal();
+    resumed.queued.push(chunk);
+    return chunk;
   }
 
   private skip(path: string, error: unknown): undefined {
@@ -148,7 +167,8 @@ export class FileStore implements ChunkStore {
     return undefined;
   }
 
-  close(): Promise<void> {
-    return this.descriptors.retireAll();
+  async close(): Promise<void> {
+    await this.journal.close();
+    await this.descriptors.retireAll();
   }
 }

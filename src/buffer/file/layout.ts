@@ -2,6 +2,7 @@
 import fs from "node:fs/promises";
 import { basename, dirname, join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
+import { crc32 } from "node:zlib";
 import { decodeText, encodeText } from "../../event/codec/utf8.js";
 import { valueText } from "../../event/value-text.js";
 import { ConfigError } from "../../log/errors.js";
@@ -110,6 +111,11 @@ export class Layout {
       if (await isFolder(folder)) orphans.push(folder);
     }
     return orphans;
+  }
+
+  /** How the names of the buffer's journals begin. They are hidden, and match no pattern of Fluentd's. */
+  get journalPrefix(): string {
+    return `.${crc32(this.prefix + this.suffix).toString(16)}.journal.`;
   }
 
   nameOf({ id, staged, label }: ChunkName): string {
