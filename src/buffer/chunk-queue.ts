@@ -105,11 +105,15 @@ export class ChunkQueue {
   }
 
   enqueue(slot: Slot): void {
+    this.seal(slot);
+    this.queued.push(slot);
+    this.onQueued();
+  }
+
+  private seal(slot: Slot): void {
     if (this.isStaged(slot)) this.staged.delete(slot.chunk.identity);
     this.due.delete(slot);
     slot.seal((error) => this.host.log.warn("could not rename a chunk; it is delivered all the same", { error }));
-    this.queued.push(slot);
-    this.onQueued();
   }
 
   enqueueAll(): void {
@@ -144,6 +148,23 @@ export class ChunkQueue {
     const slot = this.queued.shift();
     if (slot) this.taken.add(slot);
     return slot;
+  }
+
+  /** Takes the next chunks, queued or due, for as long as `fits` says so. */
+  takeWhile(fits: (slot: Slot) => boolean): Slot[] {
+    const slots: Slot[] = [];
+    for (const slot of this.queued) {
+      if (!fits(slot)) break;
+      slots.push(slot);
+    }
+    this.queued.splice(0, slots.length);
+    for (const slot of this.queued.length === 0 ? this.due : []) {
+      if (!fits(slot)) break;
+      this.seal(slot);
+      slots.push(slot);
+    }
+    for (const slot of slots) this.taken.add(slot);
+    return slots;
   }
 
   putBack(slot: Slot): void {

@@ -36,6 +36,21 @@ export interface Chunk extends ChunkKey {
   handOver(receipt: Receipt): void;
 }
 
+export interface GroupMember {
+  readonly chunk: Chunk;
+  /** Its content as stored. */
+  readonly parts: readonly Buffer[];
+  /** The output sets it, so that a failure repeats only the other members. */
+  delivered: boolean;
+}
+
+/** Delivers many small chunks at once. A round trip for each would cost several times as much as their events. */
+export interface GroupWriter {
+  /** Whether it takes a group now. */
+  readonly ready: boolean;
+  write(members: readonly GroupMember[], signal: AbortSignal): Promise<void>;
+}
+
 export interface TemplateOptions {
   /**
    * How strictly placeholders must match the chunk keys. `exact`: every key is used, as a file path needs.

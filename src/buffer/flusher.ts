@@ -1,7 +1,7 @@
 import { setMaxListeners } from "node:events";
 import { RetryLaterError, UnrecoverableError } from "../log/errors.js";
 import type { Backup } from "./backup.js";
-import type { Chunk } from "./chunk.js";
+import type { Chunk, GroupMember, GroupWriter } from "./chunk.js";
 import { type ChunkQueue, LONGEST_TIMER } from "./chunk-queue.js";
 import { isExhaustion } from "./disk.js";
 import type { BufferHost } from "./host.js";
@@ -13,12 +13,16 @@ export type Write = (chunk: Chunk, signal: AbortSignal) => Promise<void>;
 
 export interface Destinations {
   readonly primary: Write;
+  readonly groups?: GroupWriter | undefined;
   readonly secondary?: Write;
   /** A secondary of the primary's type would only meet the same unrecoverable error. */
   readonly secondaryIsAlike?: boolean;
   /** Seconds. */
   readonly slowAfter: number;
 }
+
+/** The most that is delivered as one group. */
+const GROUP = { chunks: 256, bytes: 1 << 20 };
 
 const now = (): number => (performance.timeOrigin + performance.now()) / 1000;
 
@@ -105,12 +109,42 @@ export class Flusher {
       }
       this.tryAtOnce = false;
       this.running++;
-      void this.attempt(queue.take() as Slot).finally(() => {
-        this.running--;
-        this.pump();
-      });
+      const group = this.takeGroup();
+      void (group.length > 1 ? this.attemptGroup(group) : this.attempt(group[0] ?? (queue.take() as Slot))).finally(
+        () => {
+          this.running--;
+          this.pump();
+        },
+      );
     }
     if (this.idle) for (const resolve of this.idleWaiters.splice(0)) resolve();
+  }
+
+  private takeGroup(): Slot[] {
+    if (this.retry || !this.destinations.groups?.ready) return [];
+    let [chunks, bytes] = [0, 0];
+    return this.queue.takeWhile(({ complete, chunk }) => {
+      bytes += chunk.size;
+      const fits = ++chunks <= GROUP.chunks && bytes <= GROUP.bytes;
+      const usual = chunk.compression === this.settings.compress && chunk.size > 0;
+      return fits && complete && usual && chunk.partsInMemory() !== undefined;
+    });
+  }
+
+  private async attemptGroup(slots: Slot[]): Promise<void> {
+    const groups = this.destinations.groups as GroupWriter;
+    const members = slots.map(
+      ({ chunk }): GroupMember => ({ chunk, parts: chunk.partsInMemory() ?? [], delivered: false }),
+    );
+    let failure: { error: unknown } | undefined;
+    this.host.count("write_count", slots.length);
+    await this.timed((signal) => groups.write(members, signal)).catch((error) => {
+      failure = { error };
+    });
+    const left = failure ? slots.filter((_, i) => !members[i].delivered) : [];
+    for (const slot of left.toReversed()) this.queue.putBack(slot);
+    if (left.length > 0) await this.failed(left[0].chunk, failure?.error, false, undefined);
+    await Promise.all(slots.map((slot) => left.includes(slot) || this.purge(slot)));
   }
 
   private async attempt(slot: Slot): Promise<void> {
@@ -134,8 +168,6 @@ export class Flusher {
         if (await this.giveUp(slot, "unrecoverable_error", error, !bySecondary && !secondaryIsAlike)) return;
       }
       this.queue.putBack(slot);
-      // The journal keeps what cannot be written out now.
-      if (!this.retry) for (const { chunk } of this.queue.queued) chunk.writeOut?.().catch(() => {});
       await this.failed(chunk, error, bySecondary, isRetry ? began : undefined);
       return;
     }
@@ -147,19 +179,23 @@ export class Flusher {
     if (this.queue.queued.length > 0) this.restUntil = now() + this.settings.flush_thread_burst_interval;
   }
 
-  private async write(write: Write, chunk: Chunk): Promise<void> {
+  private write(write: Write, chunk: Chunk): Promise<void> {
+    this.host.count("write_count");
+    if (write === this.destinations.secondary) this.host.count("write_secondary_count");
+    return this.timed((signal) => write(chunk, signal));
+  }
+
+  private async timed(deliver: (signal: AbortSignal) => Promise<void>): Promise<void> {
     const { host, destinations } = this;
     const { signal } = this.abort;
     const began = now();
-    host.count("write_count");
-    if (write === destinations.secondary) host.count("write_secondary_count");
     let cancelled = (): void => {};
     // An output that ignores the signal must not hold up the exit.
     const writing = new Promise<void>((resolve, reject) => {
       signal.throwIfAborted();
       cancelled = () => reject(signal.reason);
       signal.addEventListener("abort", cancelled);
-      write(chunk, signal).then(resolve, reject);
+      deliver(signal).then(resolve, reject);
     }).finally(() => signal.removeEventListener("abort", cancelled));
     await host.track("delivering a chunk", writing, destinations.slowAfter);
     const elapsed = now() - began;
@@ -182,6 +218,9 @@ export class Flusher {
   ): Promise<void> {
     const { host, queue } = this;
     const message = bySecondary ? "failed to flush the buffer with secondary output." : "failed to flush the buffer.";
+    this.lastError = error;
+    // These will stay for a while. The journal keeps what cannot be written out now.
+    if (!this.retry) for (const queued of queue.queued) queued.chunk.writeOut?.().catch(() => {});
     host.count("retry_count");
     host.count("rollback_count");
     if (this.state !== "running") {

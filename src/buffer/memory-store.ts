@@ -70,6 +70,11 @@ class MemoryChunk extends StoredChunk {
     else this.undelivered.release();
   }
 
+  override partsInMemory(): readonly Buffer[] {
+    const last = this.stored.at(-1);
+    return last ? this.stored.with(-1, last.subarray(0, last.length - this.room)) : [];
+  }
+
   /** Small blocks are joined, since readers pay for each piece. */
   async *storedBlocks(): AsyncIterable<Buffer> {
     const { size } = this;

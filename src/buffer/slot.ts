@@ -130,6 +130,11 @@ export class Slot {
     this.resize(this.waiting.reduce((sum, { piece }) => sum + piece.bytes.length, this.chunk.size));
   }
 
+  /** Whether the chunk has all that was added. */
+  get complete(): boolean {
+    return this.writing === undefined;
+  }
+
   /** No entry may be added after this. */
   seal(failed: (error: unknown) => void): void {
     this.sealing = Promise.resolve(this.writing)

@@ -68,6 +68,11 @@ export abstract class StoredChunk implements Chunk {
   abstract remove(loss?: Error): void | Promise<void>;
   abstract storedBlocks(): AsyncIterable<Buffer>;
 
+  /** The content as stored, if all of it is in memory. */
+  partsInMemory(): readonly Buffer[] | undefined {
+    return undefined;
+  }
+
   handOver(receipt: Receipt): void {
     this.successors.push(receipt);
   }

@@ -16,7 +16,7 @@ export interface Flow {
   readonly origin?: Origin | undefined;
 }
 
-/** @internal One of the places that a source reads, such as a file. */
+/** One of the places that a source reads, such as a file. */
 export interface Origin {
   /** Milliseconds that its events may have waited there to be read. They count towards `flush_interval`. */
   readonly lag: number;

@@ -186,6 +186,7 @@ export class PluginBuilder {
 
     const destinations = {
       primary: writerOf(output),
+      groups: output.groups,
       secondary: secondary && writerOf(secondary),
       secondaryIsAlike: fallback && typeOf(fallback) === context.type,
       slowAfter: params.slow_flush_log_threshold,

@@ -43,7 +43,7 @@ export interface PluginStatus {
   details(): Record<string, unknown>;
 }
 
-/** @internal What a source may know and ask of the buffers of its configuration. */
+/** What a source may know and ask of the buffers of its configuration. */
 export interface Buffers {
   /** Seconds that events wait in the buffer that is flushed most often; 0 when there is none. */
   readonly shortestFlush: number;

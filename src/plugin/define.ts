@@ -1,4 +1,4 @@
-import type { Chunk } from "../buffer/chunk.js";
+import type { Chunk, GroupWriter } from "../buffer/chunk.js";
 import type { Declarations, Values } from "../config/declaration.js";
 import type { Element } from "../config/element.js";
 import type { Batch, EventCursor } from "../event/batch.js";
@@ -62,6 +62,8 @@ export interface Output extends Lifecycle {
   format?(event: EventCursor, out: Writer): void;
   /** Delivers a chunk. An error means a retry, but for UnrecoverableError. `signal` ends it at shutdown. */
   write?(chunk: Chunk, signal: AbortSignal): Promise<void>;
+  /** @internal */
+  readonly groups?: GroupWriter;
   /** Told of each new staged chunk; `path` is its file in a file buffer. */
   chunkStaged?(chunk: Chunk, path: string | undefined): void;
 }

@@ -1,6 +1,15 @@
 // The public plugin API. Heavier helpers have entry points of their own, `fluentd-ts/plugin/<name>`.
 /// <reference types="node" preserve="true" />
-export type { Chunk, Chunking, ChunkKey, Compression, Template, TemplateOptions } from "../buffer/chunk.js";
+/** @internal */
+export type {
+  Chunk,
+  Chunking,
+  ChunkKey,
+  Compression,
+  GroupMember,
+  Template,
+  TemplateOptions,
+} from "../buffer/chunk.js";
 export {
   type Declarations,
   type Param,
@@ -53,7 +62,8 @@ export * from "../event/value.js";
 export { inspectValue, valueText } from "../event/value-text.js";
 export * from "../log/errors.js";
 export type { LogFields, Logger, LogLevel } from "../log/logger.js";
-export type * from "./context.js";
+/** @internal */
+export type { Context, Emitter, Kept, Memory, OutputContext, PluginKind, PluginStatus, Timer } from "./context.js";
 export * from "./define.js";
 export * from "./filters.js";
 export * from "./nested.js";

@@ -3,6 +3,7 @@ import { encode } from "@msgpack/msgpack";
 import { INCOMPLETE, MALFORMED, readValue, type Value, valueText } from "fluentd-ts/plugin";
 import type { Link } from "fluentd-ts/plugin/net";
 import { PackCutter } from "./cutters.js";
+import type { Message } from "./message.js";
 
 export interface Credentials {
   readonly selfHostname: string;
@@ -23,7 +24,8 @@ const isMessage = (value: Value, kind: string): value is Value[] =>
   Array.isArray(value) && valueText(value[0]) === kind;
 
 function option(map: Value, name: string): Value | undefined {
-  return map instanceof Map ? [...map].find(([key]) => valueText(key) === name)?.[1] : undefined;
+  if (!(map instanceof Map)) return undefined;
+  return map.get(name) ?? [...map].find(([key]) => valueText(key) === name)?.[1];
 }
 
 export const wantsHandshake = (): ServerFault =>
@@ -34,6 +36,8 @@ export class Channel {
   usedAt = this.openedAt;
   /** False when the server said that it closes after one message. */
   keepsAlive = true;
+  /** How many sends it has carried. */
+  sends = 0;
   private readonly cutter = new PackCutter();
   private rest: Buffer | undefined;
 
@@ -83,9 +87,13 @@ export class Channel {
     if (!proves(proof, digestOf(salt, hostname, nonce, sharedKey))) throw new ServerFault("shared key mismatch");
   }
 
-  async awaitAck(id: string, timeout: number): Promise<void> {
-    const answer = await this.receive(timeout, "the ack");
-    if (isMessage(answer, "HELO")) throw wantsHandshake();
-    if (valueText(option(answer, "ack")) !== id) throw new ServerFault("the ack is not for the chunk that was sent");
+  async awaitAcks(message: Message, timeout: number): Promise<void> {
+    while (message.unacked.size > 0) {
+      const answer = await this.receive(timeout, "the ack");
+      if (isMessage(answer, "HELO")) throw wantsHandshake();
+      if (!message.acknowledge(valueText(option(answer, "ack")))) {
+        throw new ServerFault("the ack is not for the chunk that was sent");
+      }
+    }
   }
 }

@@ -40,6 +40,8 @@ export class Destination {
   private retired = false;
   /** Set while the server takes messages without objecting to TLS or asking for a handshake. */
   private proven = false;
+  /** Set once the server has taken a second message on one connection, so that several can be sent at once. */
+  keepsConnections = false;
   private readonly closing = new Set<Promise<void>>();
 
   constructor(private readonly options: DestinationOptions) {}
@@ -70,6 +72,7 @@ export class Destination {
   forgetAddresses(): void {
     this.resolved = undefined;
     this.proven = false;
+    this.keepsConnections = false;
   }
 
   private async dial(addresses: readonly string[], signal: AbortSignal): Promise<Channel> {
@@ -150,7 +153,10 @@ export class Destination {
     const { timeouts, onLateObjection } = this.options;
     return this.use(signal, async (channel) => {
       for await (const group of message.groups()) await channel.link.write(group, timeouts.send);
-      if (message.ackId) return channel.awaitAck(message.ackId, timeouts.ack).catch(asFault);
+      const acked = message.unacked.size > 0;
+      if (acked) await channel.awaitAcks(message, timeouts.ack).catch(asFault);
+      if (++channel.sends > 1) this.keepsConnections = true;
+      if (acked) return;
       channel.usedAt = Date.now();
       const parting = this.awaitObjection(channel);
       // Waiting for the server's close would cost each chunk a round trip.

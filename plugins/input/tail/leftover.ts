@@ -35,9 +35,9 @@ export class Leftover {
     return from < 0 ? -1 : Math.max(0, from - this.joinerBase);
   }
 
-  /** Bytes in memory. A joiner counts its own. */
+  /** Bytes in memory. */
   get size(): number {
-    return (this.line?.length ?? 0) + (this.event?.length ?? 0);
+    return (this.line?.length ?? 0) + (this.event?.length ?? 0) + (this.joiner?.heldSize ?? 0);
   }
 
   /** The offset before which every byte is in an event or was dropped. */

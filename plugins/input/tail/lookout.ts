@@ -6,9 +6,9 @@ import type { Settings } from "./params.js";
 import type { Track } from "./track.js";
 
 /** Each batch has a fixed cost, so the time between rounds grows with the number of busy files. */
-const ROUND_MS = { least: 100, perFile: 30 };
-/** It grows to half of the shortest flush interval, within these bounds. */
-const LONGEST_ROUND_MS = { least: 500, most: 2500 };
+const ROUND_MS = { least: 100, perFile: 60 };
+/** It grows until it is `margin` short of the shortest flush interval, within these bounds. */
+const LONGEST_ROUND_MS = { margin: 500, least: 500, most: 4500 };
 /** A notification this soon after another makes its file busy. */
 const BUSY_GAP_MS = 500;
 /** Rounds without news after which a file counts as quiet again. */
@@ -40,8 +40,8 @@ export class Lookout {
     private readonly settings: Settings,
     private readonly context: Context,
   ) {
-    const { least, most } = LONGEST_ROUND_MS;
-    this.longestRound = Math.min(Math.max(context.buffers.shortestFlush * 500, least), most);
+    const { margin, least, most } = LONGEST_ROUND_MS;
+    this.longestRound = Math.min(Math.max(context.buffers.shortestFlush * 1000 - margin, least), most);
     this.routineMs = settings.enable_watch_timer ? 1000 : 5000;
   }
 
@@ -68,7 +68,8 @@ export class Lookout {
   /** Polls the track until it has been quiet for a while. */
   poll(track: Track): void {
     this.forget(track);
-    if (!this.closed) this.busy.set(track, QUIET_ROUNDS);
+    if (track.losesLines && this.settings.enable_stat_watcher && !needsPolling(track)) this.watch(track);
+    else if (!this.closed) this.busy.set(track, QUIET_ROUNDS);
   }
 
   watch(track: Track): void {
@@ -98,11 +99,10 @@ export class Lookout {
     // Timers may fire a little early.
     const round = now + 2 >= this.dueAt;
     if (round) this.addRound(due, now);
-    const notified = (track: Track): boolean => this.watches.has(track);
     const changed = due.size > 0 ? await check([...due]) : due;
     for (const track of due) {
       const left = this.busy.get(track) ?? 0;
-      if (changed.has(track) ? !notified(track) : needsPolling(track)) this.poll(track);
+      if (needsPolling(track) || (changed.has(track) && !this.watches.has(track))) this.poll(track);
       else if (round && left > 1) this.busy.set(track, left - 1);
       else if (round && this.busy.delete(track)) this.watch(track);
     }
@@ -146,7 +146,7 @@ export class Lookout {
 
   private notified(track: Track): void {
     const now = performance.now();
-    if (now - this.notifiedAt < BUSY_GAP_MS || this.lag > 0) this.poll(track);
+    if (!track.losesLines && (now - this.notifiedAt < BUSY_GAP_MS || this.lag > 0)) this.poll(track);
     else this.urgent.add(track);
     this.notifiedAt = now;
     this.onNews();

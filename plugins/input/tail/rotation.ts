@@ -111,6 +111,7 @@ export class Rotation {
       // Its archive must not pass for a generation that was never seen, nor such a one for its archive.
       if (file) await this.learnEnd(file);
       const { self, longer, later, doubtful } = await this.find(track, predecessor, true);
+      if (file?.inode === 0n && !self) track.losesLines = true;
       if (file && longer) this.descriptors.close(file);
       if (file) this.moveTo(file, self);
       // It may move again before its turn comes.

@@ -16,6 +16,8 @@ export class Track {
   dormant = false;
   /** Whether the reason for leaving it out has been logged. */
   reported = false;
+  /** Set once its file was truncated with no copy to be found. From then on, each write is read at once. */
+  losesLines = false;
   /** When its files were last looked at, by `performance.now()`. */
   lookedAt = 0;
 

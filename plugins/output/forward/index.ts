@@ -1,9 +1,16 @@
 import { setMaxListeners } from "node:events";
-import { defineOutput, messageOf, type OutputContext, StartError, UnrecoverableError } from "fluentd-ts/plugin";
+import {
+  defineOutput,
+  type GroupMember,
+  messageOf,
+  type OutputContext,
+  StartError,
+  UnrecoverableError,
+} from "fluentd-ts/plugin";
 import { type ClientTls, clientTls } from "fluentd-ts/plugin/net";
 import { deliver } from "../../common/forward/deliver.js";
 import { located } from "../../common/forward/located.js";
-import { messageOfChunk } from "../../common/forward/message.js";
+import { messageOfChunk, messageOfGroup } from "../../common/forward/message.js";
 import type { Service } from "../../common/forward/service.js";
 import { Balancer, inService } from "./balancer.js";
 import { params, type Settings } from "./params.js";
@@ -73,6 +80,7 @@ export default defineOutput({
     const listed = (): Service[] => [...settings.server, ...settings.service_discovery.flatMap((sd) => sd.services())];
     check(settings, listed(), context);
     const tls = await loadTls(settings, context);
+    const options = { compress: settings.compress, ack: settings.require_ack_response };
     const balancer = new Balancer<Server>();
     const closing = new AbortController();
     // Every heartbeat under way listens to it.
@@ -119,6 +127,23 @@ export default defineOutput({
       return [...balancer.order(active), ...lastResort];
     }
 
+    /** Each chunk still takes its own turn among the servers. */
+    async function writeGroup(members: readonly GroupMember[], signal: AbortSignal): Promise<void> {
+      const shares = new Map<Server, { order: Server[]; members: GroupMember[] }>();
+      const onlyOrder = servers.length === 1 ? candidates() : undefined;
+      for (const member of members) {
+        const order = onlyOrder ?? candidates();
+        const share = shares.get(order[0]) ?? { order, members: [] };
+        shares.set(order[0], share);
+        share.members.push(member);
+      }
+      const sends = Array.from(shares.values(), async (share) => {
+        await deliver(messageOfGroup(share.members, options), share.order, signal, log);
+        for (const member of share.members) member.delivered = true;
+      });
+      for (const result of await Promise.allSettled(sends)) if (result.status === "rejected") throw result.reason;
+    }
+
     async function greet({ name, destination }: Server): Promise<void> {
       try {
         await (settings.verify_connection_at_startup ? destination.probe(closing.signal) : destination.addresses());
@@ -147,11 +172,15 @@ export default defineOutput({
       async write(chunk, signal) {
         if (context.chunking.formatted) throw new UnrecoverableError("the chunk holds formatted text, not events");
         if (chunk.size === 0) return;
-        const message = await messageOfChunk(chunk, {
-          compress: settings.compress,
-          ack: settings.require_ack_response,
-        });
-        await deliver(message, candidates(), signal, log);
+        await deliver(await messageOfChunk(chunk, options), candidates(), signal, log);
+      },
+      groups: {
+        get ready() {
+          const active = inService(servers);
+          const asStored = context.chunking.compression === settings.compress;
+          return asStored && active.length > 0 && active.every(({ destination }) => destination.keepsConnections);
+        },
+        write: writeGroup,
       },
       async close() {
         closing.abort();

@@ -119,7 +119,8 @@ export class FileChunk extends StoredChunk {
 
   private async commitAll(parts: readonly Buffer[], count: number): Promise<void> {
     const { journaled, store } = this;
-    await store.descriptors.lend(this, () => this.commit([...journaled.parts, ...parts], journaled.count + count));
+    const commit = (): Promise<void> => this.commit([...journaled.parts, ...parts], journaled.count + count);
+    await store.descriptors.lend(this, () => store.host.track(`writing to ${this.path}`, commit()));
     if (this.sealed) await store.descriptors.retire(this);
     this.dropJournaled();
     store.journal.release(this);
@@ -281,6 +282,10 @@ export class FileChunk extends StoredChunk {
   private async unlinkFiles(): Promise<void> {
     await unlessMissing(disk.unlink(this.path));
     if (this.metaPath) await unlessMissing(disk.unlink(this.metaPath));
+  }
+
+  override partsInMemory(): readonly Buffer[] | undefined {
+    return this.fileSize === 0 ? this.journaled.parts : undefined;
   }
 
   async *storedBlocks(): AsyncIterable<Buffer> {
