@@ -22,6 +22,8 @@ export function tuneForTraffic(): void {
   // Code that runs once a batch is worth the quick compiler at once, and the optimizing one only much later.
   setFlagsFromString("--always-sparkplug");
   if (NODE === 20) setFlagsFromString("--interrupt-budget=1000000");
+  // When a daemon is quiet, V8 would give memory back in three full collections, of which the first does the work.
+  if (NODE === 20) setFlagsFromString("--memory-reducer-single-gc");
   // On a heap this small, handing work to other threads costs more CPU than the work.
   setFlagsFromString("--no-parallel-scavenge");
   setFlagsFromString("--no-concurrent-array-buffer-sweeping");

@@ -6,7 +6,7 @@ import { Glob } from "./glob.js";
 import type { FileSystem } from "./io/file-system.js";
 import type { Selection } from "./paths.js";
 
-const POLL_MS = 500;
+const POLL_MS = 1000;
 /** Below this, `**` finds new files only on a refresh. */
 const DEEPEST = 4;
 

@@ -176,14 +176,20 @@ class Search {
 
 export class GenerationFinder {
   private readonly listings: Listings;
+  /** The files of a folder are mostly looked at together. */
+  private lastLook: { folder: string; lookedAt: number; version: number } | undefined;
 
   constructor(files: FileSystem) {
     this.listings = new Listings(files);
   }
 
-  /** Whether any name in the file's folder has changed since the file was last confirmed. */
-  async folderChanged({ origin, mtime }: FileRecord): Promise<boolean> {
-    return ((await this.listings.versionOf(dirname(origin))) ?? -1) >= mtime;
+  /** Whether any name in the file's folder has changed since the file was last confirmed, as of `lookedAt` or later. */
+  async folderChanged({ origin, mtime }: FileRecord, lookedAt: number): Promise<boolean> {
+    const folder = dirname(origin);
+    if (this.lastLook?.folder !== folder || this.lastLook.lookedAt !== lookedAt) {
+      this.lastLook = { folder, lookedAt, version: (await this.listings.versionOf(folder)) ?? -1 };
+    }
+    return this.lastLook.version >= mtime;
   }
 
   async find(inquiry: Inquiry, laterToo: boolean): Promise<Findings> {

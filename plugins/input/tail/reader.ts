@@ -2,7 +2,7 @@
 import type { Context } from "fluentd-ts/plugin";
 import type { Descriptors } from "./descriptors.js";
 import type { Encoding } from "./encodings.js";
-import { endOf, isPiece, PIECE_SIZE } from "./identity.js";
+import { endOf, isBlank, isPiece, PIECE_SIZE } from "./identity.js";
 import { Intake } from "./intake.js";
 import { type Block, isShortage, type Span } from "./io/file-system.js";
 import type { OpenFile } from "./io/open-file.js";
@@ -214,10 +214,21 @@ export class Reader {
     if (this.isStale(read)) return undefined;
     const { file, at, offset } = read;
     const { last } = file;
-    const intact = last.length > 0 && last.at >= at && isPiece(bytes.subarray(last.at - at, endOf(last) - at), last);
+    // A file that is shorter than it just was may have been truncated and begun again with the same header.
+    if (bytes.length < read.size && file.suspect && file.state === "current") return this.lookAgain(file);
+    const fresh = offset === 0 && isBlank(file);
+    const intact =
+      fresh || (last.length > 0 && last.at >= at && isPiece(bytes.subarray(last.at - at, endOf(last) - at), last));
     if (!intact || !this.intake.isPlain(file, bytes, offset - at)) return this.takeWithCare(read, bytes, intact);
     this.spend(read, this.intake.take(file, bytes, at));
     return this.afterRead(read, bytes);
+  }
+
+  private async lookAgain(file: TailedFile): Promise<void> {
+    const { size } = file;
+    await this.tracker.check([file.track]);
+    // A file whose size is no guide, as in /sys, has all that it gives.
+    if (file.size === size) file.growths = Infinity;
   }
 
   private async takeWithCare(read: Read, bytes: Buffer, intact: boolean): Promise<void> {

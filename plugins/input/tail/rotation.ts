@@ -145,18 +145,17 @@ export class Rotation {
 
   /**
    * For a file whose fingerprint may be a mere header: whether it was filled, copied and truncated since it was last
-   * confirmed. Only the copy shows that. If there is none, what the file holds now becomes its fingerprint.
+   * confirmed. Only the copy shows that.
    */
   async wasCopiedAway(file: TailedFile, handle: OpenFile): Promise<boolean> {
+    if (!(await this.finder.folderChanged(file, file.track.lookedAt))) return false;
     // Before the search, so that the next read notices a truncation that comes after it.
     const last = await pieceBefore(handle, file.size);
     if (!(await agrees(handle, file))) return true;
-    if (await this.finder.folderChanged(file)) {
-      const { self, later, doubtful } = await this.find(file.track, file, true);
-      const renamed = self?.stats.ino === file.inode;
-      if (!renamed && (isBlank(file) ? later.length > 0 : self)) return true;
-      if (isBlank(file)) this.warnOf(doubtful, file.track);
-    }
+    const { self, later, doubtful } = await this.find(file.track, file, true);
+    const renamed = self?.stats.ino === file.inode;
+    if (!renamed && (isBlank(file) ? later.length > 0 : self)) return true;
+    if (isBlank(file)) this.warnOf(doubtful, file.track);
     if (last.length > 0) file.last = last;
     file.confirm();
     return false;

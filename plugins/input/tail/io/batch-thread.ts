@@ -6,7 +6,7 @@ import type { Block, Span } from "./file-system.js";
 /** Fewer calls than this are not worth a message. */
 const SMALLEST_BATCH = 4;
 /** The thread starts after `batches` of `calls` or more within `ms`, and ends once that has not happened for `idleMs`. */
-const DEMAND = { calls: 24, batches: 6, ms: 10_000, idleMs: 60_000 };
+const DEMAND = { calls: 24, batches: 6, ms: 20_000, idleMs: 60_000 };
 
 /** The fields of a file's status, in the order in which they are sent. */
 export const STAT_FIELDS = ["dev", "ino", "mode", "nlink", "size", "mtimeNs", "ctimeNs", "birthtimeNs"] as const;
