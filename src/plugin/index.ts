@@ -1,15 +1,6 @@
 // The public plugin API. Heavier helpers have entry points of their own, `fluentd-ts/plugin/<name>`.
 /// <reference types="node" preserve="true" />
-/** @internal */
-export type {
-  Chunk,
-  Chunking,
-  ChunkKey,
-  Compression,
-  GroupMember,
-  Template,
-  TemplateOptions,
-} from "../buffer/chunk.js";
+export type { Chunk, Chunking, ChunkKey, Compression, Template, TemplateOptions } from "../buffer/chunk.js";
 export {
   type Declarations,
   type Param,
@@ -55,15 +46,15 @@ export { viewOf } from "../event/codec/view.js";
 export { readAhead } from "../event/codec/workspace.js";
 export { packed, Writer } from "../event/codec/writer.js";
 export { FieldKey, FieldPath } from "../event/field.js";
-/** @internal */
-export type { Flow, Origin } from "../event/flow.js";
+export type { Flow } from "../event/flow.js";
 export { type Hold, OpenReceipt, type Receipt, SETTLED_RECEIPT } from "../event/receipt.js";
 export * from "../event/value.js";
 export { inspectValue, valueText } from "../event/value-text.js";
 export * from "../log/errors.js";
 export type { LogFields, Logger, LogLevel } from "../log/logger.js";
-/** @internal */
-export type { Context, Emitter, Kept, Memory, OutputContext, PluginKind, PluginStatus, Timer } from "./context.js";
+export type { Context, Emitter, Memory, OutputContext, PluginKind, PluginStatus, Timer } from "./context.js";
 export * from "./define.js";
 export * from "./filters.js";
+/** @internal */
+export type * from "./internal.js";
 export * from "./nested.js";
