@@ -81,7 +81,7 @@ export default defineOutput({
     checkLimits(values, pattern, context);
     const hasGaps = RETENTION.some((name) => values[name] !== undefined);
     const files = new ChunkFiles(
-      { template: text, compression, recompress, rotateSize: values.rotate_size, hasGaps },
+      { template: text, compression, recompress, rotateSize: append ? values.rotate_size : undefined, hasGaps },
       context,
     );
     await files.checkWritable("path");

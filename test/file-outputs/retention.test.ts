@@ -171,11 +171,16 @@ describe("rotate_compress", () => {
 });
 
 test.each([
-  ["rotate_size 1m", /fluent.conf:8: .*"rotate_size" needs "append true"/],
   ["append true\nrotate_size 2m\nmax_total_size 1m", /must not be less than "rotate_size"/],
   ["compress gzip\nrotate_compress gzip", /has compressed the files already/],
   ["append true\nmax_files 3", /"max_files" acts on closed files, but none is closed/],
   ["max_files 0", /max_files/],
 ])("refuses %j", async (settings, message) => {
   await expect(started(`path DIR/out/a\n${settings}`)).rejects.toThrow(message);
+});
+
+test("rotate_size without append, which Fluentd ignores, only gets a warning", async () => {
+  expect((await started("path DIR/out/a\nrotate_size 1m")).log).toMatch(
+    /fluent.conf:\d+: .*"rotate_size" has no effect without/,
+  );
 });

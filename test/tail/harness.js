@@ -13,6 +13,7 @@ import { eventually, scratch } from "../support/daemon.js";
 export const numbered = (from, to, pad = "") => Array.from({ length: to - from + 1 }, (_, i) => `${from + i}${pad}`);
 export const text = (lines) => lines.map((line) => `${line}\n`).join("");
 
+const PARSERS = import.meta.glob(["../../plugins/parser/*.ts", "../../plugins/parser/*/index.ts"]);
 const SYSTEM = { fsync: false, file_permission: 0o644, dir_permission: 0o755 };
 
 /** A folder with a tail input on it. In configurations, `DIR` stands for the folder. */
@@ -87,7 +88,9 @@ export class Bench {
     const nest = async (_kind, section, place) => {
       if (this.parser) return this.parser;
       const type = section.attributes.get("@type").value;
-      const { default: parser } = await import(`../../plugins/parser/${type}.ts`);
+      const { default: parser } = await (
+        PARSERS[`../../plugins/parser/${type}.ts`] ?? PARSERS[`../../plugins/parser/${type}/index.ts`]
+      )();
       const values = await readParams(section, parser.params, scope);
       return parser.create(values, context.nested({ type, element: section, place }));
     };

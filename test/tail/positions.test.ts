@@ -210,6 +210,23 @@ test("the files of format version 1 open", async () => {
   expect(await bench.finish()).toEqual(["old 2", "new 2"]);
 });
 
+test("the files of format version 2 open", async () => {
+  const bench = new Bench({ "app.log": "new 1\nnew 2\n", "app.log.1": "old 1\n" });
+  for (const [name, fixture] of [
+    ["pos", "app.pos"],
+    [".pos.identity", "app.pos.identity"],
+  ]) {
+    const content = fs.readFileSync(new URL(`../fixtures/tail-v2/${fixture}`, import.meta.url), "utf8");
+    bench.write(name, content.replaceAll("/var/log", bench.dir));
+  }
+  // The inodes are others here, as after a restore from a backup, so only the content can show what was read.
+  bench.rename("app.log", "app.log.2");
+  bench.remove("app.log.1");
+  bench.write("app.log", "newest\n");
+  await bench.start();
+  expect(await bench.finish()).toEqual(["new 2", "newest"]);
+});
+
 test.each([true, false])(
   "with fsync %s, the start waits for the syncs of both files and their folder",
   async (fsync) => {

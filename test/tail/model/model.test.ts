@@ -213,6 +213,6 @@ test.each(Array.from({ length: COUNT }, (_, i) => FIRST + i))("seed %i", async (
   expect(written.length).toBeGreaterThan(0);
   expect(
     outcome,
-    `${world.description}\n${process.env.TAIL_MODEL_SEEDS ? `OUTCOME ${JSON.stringify(outcome)}` : ""}\n${bench.log.replaceAll(bench.dir, "")}`,
+    `${world.description}\nOUTCOME ${JSON.stringify(outcome)}\n${bench.log.replaceAll(bench.dir, "")}`,
   ).toEqual({ lost: [], foreign: [], repeated: [], openFiles: 0 });
 });

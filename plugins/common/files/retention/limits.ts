@@ -35,8 +35,9 @@ export function checkLimits(limits: Limits, pattern: PathPattern, context: Outpu
     );
   }
   if (rotate_size !== undefined && !append) {
-    context.refuse(
-      '"rotate_size" needs "append true". Without it, each chunk is a file, and "chunk_limit_size" limits its size',
+    // Fluentd ignores it, so configurations that have it must go on running.
+    context.advise(
+      '"rotate_size" has no effect without "append true". Without that, each chunk is a file, and "chunk_limit_size" limits its size',
       "rotate_size",
     );
   }

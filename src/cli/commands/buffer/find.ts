@@ -25,6 +25,7 @@ export interface StoredFile {
 const CHUNK = /^(.*\.)([bq])([0-9a-f]{32})(.*)$/s;
 const BACKUP = /^([0-9a-f]{32})\.log$/;
 const MARK = /\.(?:\d+-)?((?:partly-)?replayed)$/;
+const JOURNAL = /^\.[0-9a-f]+\.journal\.\d+$/;
 const META = ".meta";
 
 export const isChunk = ({ kind }: StoredFile): boolean => kind === "staged" || kind === "queued";
@@ -68,13 +69,14 @@ function classify(folder: string, name: string, names: ReadonlySet<string>): Sto
   };
 }
 
-async function walk(folder: string, found: StoredFile[]): Promise<void> {
+async function walk(folder: string, found: StoredFile[], journals: string[]): Promise<void> {
   const entries = (await unlessMissing(fs.readdir(folder, { withFileTypes: true }))) ?? [];
   const names = new Set(entries.map(({ name }) => name));
+  if (entries.some(({ name }) => JOURNAL.test(name))) journals.push(folder);
   for (const entry of entries.filter(({ name }) => !name.startsWith("."))) {
     const file = entry.isFile() && classify(folder, entry.name, names);
     if (file) found.push(file);
-    else if (entry.isDirectory()) await walk(join(folder, entry.name), found);
+    else if (entry.isDirectory()) await walk(join(folder, entry.name), found, journals);
   }
 }
 
@@ -88,16 +90,19 @@ export interface Findings {
   readonly files: StoredFile[];
   /** Files beside chunks or backups that are neither, such as position files. */
   readonly others: number;
+  /** The folders that have a journal. */
+  readonly journals: string[];
 }
 
 /** `places` are folders, which are searched to any depth, or single files. */
 export async function findFiles(places: readonly string[]): Promise<Findings> {
   const files = new Map<string, StoredFile>();
+  const journals: string[] = [];
   let others = 0;
   for (const place of places) {
     const found: StoredFile[] = [];
     const isFolder = (await fs.stat(place)).isDirectory();
-    if (isFolder) await walk(place, found);
+    if (isFolder) await walk(place, found, journals);
     else {
       const file = classify(dirname(place), basename(place), new Set(await fs.readdir(dirname(place))));
       if (!file) throw new Error(`${place} only describes a chunk; name the file without ${META}`);
@@ -111,7 +116,7 @@ export async function findFiles(places: readonly string[]): Promise<Findings> {
       else files.set(resolve(file.path), { ...file, guessed });
     }
   }
-  return { files: [...files.values()], others };
+  return { files: [...files.values()], others, journals };
 }
 
 /** What has become of a file in a running buffer: it may have been queued, or delivered. */

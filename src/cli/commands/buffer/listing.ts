@@ -11,10 +11,15 @@ export const OPERANDS = "PATH...";
 export const ABOUT_PATHS = "PATH is a file, or a folder of a buffer, of backups or of secondary_file; Fluentd's too.";
 
 export async function filesIn(places: readonly string[], terminal: Terminal): Promise<StoredFile[]> {
-  const { files, others } = await findFiles(places).catch((error) => {
+  const { files, others, journals } = await findFiles(places).catch((error) => {
     throw codeOf(error) === "ENOENT" ? new Error(`${error.path} does not exist`) : error;
   });
   if (others > 0) terminal.remark(`note: left out ${counted(others, "file")} not named like a chunk or a backup`);
+  for (const folder of journals) {
+    terminal.remark(
+      `note: the latest events of ${folder} are still in its journal; a stop of the daemon writes them out`,
+    );
+  }
   return files;
 }
 

@@ -5,10 +5,7 @@ export const INPUTS: readonly Topic[] = [
     page: "compatibility.md#tail",
     plugins: {
       "input tail": [
-        [
-          given("pos_file"),
-          "the pos_file is replaced, not rewritten, and has a hidden file beside it: mount its folder, not the file alone.",
-        ],
+        [given("pos_file"), "the pos_file has a hidden file beside it, so it is best to mount its folder."],
         [
           always,
           "tail also reads what was rotated away while it was down or behind, emits a rotated file's last line without a line end, and does not read a renamed file again.",
