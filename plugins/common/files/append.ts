@@ -2,7 +2,7 @@
 // keeps out every other writer: a write that failed is finished instead of taken back.
 import fs from "node:fs/promises";
 import { basename, dirname, join } from "node:path";
-import type { Chunk, Context } from "fluentd-ts/plugin";
+import { type Chunk, type Context, codeOf } from "fluentd-ts/plugin";
 import { type Encoding, piecesOf } from "./content.js";
 import { OutputFile } from "./output-file.js";
 import { rotate } from "./rotate.js";
@@ -56,7 +56,11 @@ export class Appender {
         }
         await this.writePiece(file, bytes, chunk, pieces);
       }
-      await file.commit();
+      await file.commit().catch((error) => {
+        // The events are synced, and only their folder could not be opened.
+        if (/^E[MN]FILE$/.test(codeOf(error) ?? "")) this.written.set(chunk, pieces);
+        throw error;
+      });
       this.written.delete(chunk);
       await this.confirm(file);
     } finally {

@@ -26,12 +26,20 @@ export interface Succession {
 
 const isArchive = ({ name }: Entry): boolean => name.endsWith(".gz");
 
-/** Oldest first. Compression goes from old to new, and may give an archive the time at which it was made. */
+/** An archive whose time is that of its compression. One that is older than its own birth has kept its content's time. */
+const isUndated = (entry: Entry): boolean => isArchive(entry) && entry.stats.mtime >= entry.stats.birth;
+
+/** Oldest first. Compression goes from old to new, so undated archives come before the rest. */
 export function byAge(a: Candidate, b: Candidate): number {
-  if (isArchive(a) !== isArchive(b)) return isArchive(a) ? -1 : 1;
+  const byBirth = isArchive(a) || isArchive(b) ? 0 : a.stats.birth - b.stats.birth;
+  const byKind = Number(isUndated(b)) - Number(isUndated(a));
+  return byKind || a.stats.mtime - b.stats.mtime || byBirth || olderByName(a.addition, b.addition);
+}
+
+function isYounger(candidate: Candidate, anchor: Candidate): boolean {
   // Late writes can make a file look younger than its successors, but cannot move its birth.
-  const byBirth = !isArchive(a) && a.stats.birth > 0 && b.stats.birth > 0 ? a.stats.birth - b.stats.birth : 0;
-  return byBirth || a.stats.mtime - b.stats.mtime || olderByName(a.addition, b.addition);
+  const bornLater = !isArchive(candidate) && !isArchive(anchor) && candidate.stats.birth > anchor.stats.birth;
+  return bornLater || byAge(candidate, anchor) > 0;
 }
 
 /** False for a file that is certainly no later generation, because it is too old. */
@@ -40,7 +48,7 @@ export function isNewEnough(candidate: Candidate, { previous, anchor }: Successi
   if (mtime < previous.modified || (birth > 0 && birth < previous.modified)) return false;
   // A copy that lacks the last lines is not recognised, but is no newer than those.
   if (!anchor) return mtime > previous.mtime || isBlank(previous);
-  return (isArchive(candidate) && !isArchive(anchor)) || byAge(candidate, anchor) > 0;
+  return (isArchive(candidate) && !isArchive(anchor)) || isYounger(candidate, anchor);
 }
 
 const isNear = (counter: number | undefined, to: number, relatives: ReadonlySet<string>): boolean =>
@@ -65,12 +73,17 @@ export function doubtAbout(candidate: Candidate, succession: Succession): string
   } else if (form !== anchor.addition.form || !isNear(counter, anchor.addition.counter ?? 0, relatives)) {
     return `its name does not follow from ${anchor.name}`;
   }
-  const plainAnchor = anchor && !isArchive(anchor) ? anchor : undefined;
-  if (isArchive(candidate)) return plainAnchor && `it is compressed, while ${plainAnchor.name} is not`;
-  if (successor && stats.mtime > successor.birth + lateWritesMs) return "it was still written after the rotation";
+  if (isArchive(candidate)) {
+    return anchor && !isYounger(candidate, anchor) ? `it is compressed, while ${anchor.name} is not` : undefined;
+  }
+  // Another program's log can have the very form of a generation only if that is like `app.2.log`.
+  if (anchor && !(inside && counter !== undefined)) return undefined;
+  if (successor && stats.mtime > Math.max(successor.birth, stats.birth) + lateWritesMs) {
+    return "it was still written after the rotation";
+  }
   // A ctime past the mtime is the time of the last rename. Counters shift from the oldest, so this one's came later.
-  if (plainAnchor && plainAnchor.stats.ctime > plainAnchor.stats.mtime && stats.ctime < plainAnchor.stats.ctime) {
-    return `it had its name before ${plainAnchor.name} was rotated`;
+  if (anchor && !isArchive(anchor) && anchor.stats.ctime > Math.max(anchor.stats.mtime, stats.ctime)) {
+    return `it had its name before ${anchor.name} was rotated`;
   }
   return undefined;
 }

@@ -12,7 +12,7 @@ import { PositionFiles } from "./position-files.js";
 import { readSavedPositions, type SavedPositions } from "./saved-positions.js";
 
 /** Saves average one a second, and a few may come at once. A save costs more with each path, so many make them rarer. */
-const SAVE_MS = { least: 1000, perPath: 50, usualMost: 5000 };
+const SAVE_MS = { least: 1000, perPath: 50, usualMost: 2000 };
 const SAVE_BURST = 8;
 /** The positions of many files move within a moment, so a save waits for that. */
 const GATHER_MS = { perPath: 2, most: 200 };

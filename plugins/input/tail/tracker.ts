@@ -2,7 +2,7 @@
 import { type Context, codeOf } from "fluentd-ts/plugin";
 import { Arrivals } from "./arrivals.js";
 import type { Descriptors } from "./descriptors.js";
-import { agrees, isDistinct, isFile, sameBirth } from "./identity.js";
+import { agrees, isBlank, isDistinct, isFile, sameBirth } from "./identity.js";
 import { isShortage, type Stats } from "./io/file-system.js";
 import type { OpenFile } from "./io/open-file.js";
 import type { Ledger } from "./ledger.js";
@@ -86,6 +86,9 @@ export class Tracker {
       // Its old name is still on record, which sends `open` in search of a copy.
       this.descriptors.close(file);
       this.ledger.setInode(file, 0n);
+      // What its inode holds now may be a later generation.
+      file.track.predecessor = file;
+      await this.rotation.search(file.track);
     }
     return false;
   }
@@ -193,7 +196,8 @@ export class Tracker {
     for (const file of this.ledger.withInode(ino)) {
       // Two volumes can have one inode number. Only for a file that is not open may the device have a new number.
       const elsewhere = file.device !== dev && (file.handle !== undefined || file.state === "current");
-      if (!elsewhere && (await isFile(handle, file))) found.push(file);
+      const nothingKnown = !file.handle && file.state !== "current" && file.offset === 0 && isBlank(file);
+      if (!elsewhere && !nothingKnown && (await isFile(handle, file))) found.push(file);
     }
     return found;
   }

@@ -78,6 +78,7 @@ class World {
     const bench = new Bench();
     // Without birth times, nothing tells a file that has only its header from the next in its inode.
     const disk = new SimulatedFiles(`${bench.dir}/logs`, { keepsBirth: random(2) > 0 || scheme.head !== "none" });
+    scheme.mixed = scheme.keepsTime && disk.keepsBirth && scheme.how === "copytruncate";
     const writer = (stem, more) =>
       new Writer(disk, stem, { ...scheme, naming: NAMINGS[scheme.naming], head: HEADS[scheme.head], ...more }, random);
     const neighbour = pick(["app.8081", "app-2", "app2", "app.error"]);

@@ -25,9 +25,9 @@ export class Writer {
   /** Where a writer without O_APPEND is. */
   #offset = 0;
 
-  /** `how` is create, copytruncate or sparse. `compress` is never, at once or later. */
-  constructor(disk, stem, { naming, head, how, compress, keepsTime }, random) {
-    Object.assign(this, { disk, stem, naming, head, how, compress, keepsTime, random, path: `${stem}.log` });
+  /** `how` is create, copytruncate or sparse. `compress` is never, at once or later. With `mixed`, both keep changing. */
+  constructor(disk, stem, { naming, head, how, compress, keepsTime, mixed }, random) {
+    Object.assign(this, { disk, stem, naming, head, how, compress, keepsTime, mixed, random, path: `${stem}.log` });
     this.#node = disk.create(this.path);
     this.#append(head);
   }
@@ -64,6 +64,10 @@ export class Writer {
   rotate() {
     const { disk, naming, stem, path } = this;
     const number = ++this.#rotations;
+    if (this.mixed) {
+      this.how = ["create", "copytruncate"][this.random(2)];
+      this.compress = ["never", "at once"][this.random(2)];
+    }
     const nameOf = (n) => naming.name(stem, n);
     const [newest, before] = naming.shift ? [nameOf(1), nameOf(2)] : [nameOf(number), nameOf(number - 1)];
     const shifts = Array.from({ length: naming.shift ? number - 1 : 0 }, (_, i) => () => {

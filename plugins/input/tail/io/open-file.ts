@@ -6,6 +6,8 @@ export const FIRST_SIZE = 1024;
 
 /** An open regular file. A gzip file reads as its expanded content. */
 export class OpenFile {
+  private closed = false;
+
   private constructor(
     private readonly files: FileSystem,
     readonly fd: number,
@@ -40,11 +42,19 @@ export class OpenFile {
     return this.archive !== undefined;
   }
 
-  read(at: number, size: number): Promise<Buffer> {
+  /** A shortage of descriptors can close a file between two calls, and its number may be another's by then. */
+  private checkOpen(): void {
+    if (this.closed)
+      throw Object.assign(new Error(`${this.path} was closed for lack of descriptors`), { code: "EMFILE" });
+  }
+
+  async read(at: number, size: number): Promise<Buffer> {
+    this.checkOpen();
     return this.archive?.read(at, size) ?? this.files.read({ fd: this.fd, at, size });
   }
 
-  stat(): Promise<Stats> {
+  async stat(): Promise<Stats> {
+    this.checkOpen();
     return this.files.fstat(this.fd);
   }
 
@@ -54,6 +64,8 @@ export class OpenFile {
   }
 
   close(): void {
+    if (this.closed) return;
+    this.closed = true;
     this.archive?.close();
     this.files.close(this.fd);
   }
