@@ -1,6 +1,6 @@
 // biome-ignore-all lint/suspicious/noTemplateCurlyInString: these are placeholders of paths
-// The file output writes every line whole.
-import { expect } from "vitest";
+// The file output writes every line whole, and a file buffer needs little more disk than its chunks.
+import { expect, onTestFinished } from "vitest";
 import { run } from "../support/daemon.js";
 import { entries, FILE_BUFFER, fileOutput, match, range, rows, tail } from "./config.js";
 import { trial } from "./trial.js";
@@ -42,4 +42,15 @@ trial("half a line is left in the output", async (t) => {
   await t.start(tail() + match("app", fileOutput("out/all", FILE_BUFFER)));
   await t.wait(() => t.read("out/all.log").endsWith(rows(9, 10)));
   expect(tally(t.read("out/all.log"), 10).lost).toBe(0);
+});
+
+trial("a buffer on a small volume", async (t) => {
+  t.sh("mkdir buf && mount -t tmpfs -o size=2m none buf && : >app.log");
+  onTestFinished(() => void t.sh("umount --lazy buf"));
+  await t.start(tail() + t.output(FILE_BUFFER));
+  for (const from of range(0, 12).map((i) => i * 200)) {
+    t.append("app.log", rows(from, from + 200, "x".repeat(1000)));
+    await t.delivered(range(0, from + 200));
+  }
+  expect(t.daemon.output).not.toContain("ENOSPC");
 });

@@ -87,6 +87,7 @@ export class FileStore implements ChunkStore {
       for (const orphan of metas.values()) await unlessMissing(disk.unlink(orphan));
       await this.journal.recover(folder, names, (found) => this.revive(found, resumed));
     }
+    await this.journal.checkDisk();
     for (const chunks of [resumed.staged, resumed.queued]) chunks.sort((a, b) => (a.id < b.id ? -1 : 1));
     return resumed;
   }

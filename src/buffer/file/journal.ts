@@ -1,7 +1,7 @@
 // Small writes to many chunks, made durable by one write and one sync. A chunk that is delivered within seconds then
 // never needs files of its own, which would cost three syncs, two renames and two removals.
 import { constants } from "node:fs";
-import { readFile } from "node:fs/promises";
+import { readFile, statfs } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { disk, makeFolder, type OpenFile, syncFolder, unlessMissing, writeAll } from "../disk.js";
 import type { FileChunk } from "./file-chunk.js";
@@ -14,6 +14,8 @@ const LARGEST_WRITE = 384 << 10;
 const FILE_LIMIT = { bytes: 8 << 20, ms: 15_000 };
 /** How long the news of a delivery waits for a write to go with. After a crash within it, the chunk is sent again. */
 const NEWS_MS = 200;
+/** The files keep delivered events for a while, so they are not written where they could crowd chunks out. */
+const SPARE_DISK = { bytes: 128 << 20, checkMs: 5000 };
 
 /** One file of the journal. */
 class Segment {
@@ -46,13 +48,23 @@ export class Journal {
   private work: Promise<unknown> = Promise.resolve();
   private newsTimer: NodeJS.Timeout | undefined;
   private ageTimer: NodeJS.Timeout | undefined;
+  private diskHasRoom = false;
+  private nextDiskCheck = 0;
 
   constructor(private readonly store: FileStore) {}
 
   /** The chunks keep their journaled events in memory, so this needs room there. */
   takes(size: number): boolean {
     const fits = size <= LARGEST_WRITE && (this.pending?.size ?? 0) < FILE_LIMIT.bytes && this.segments.length < 4;
-    return fits && this.store.host.memory.hasRoom;
+    if (performance.now() >= this.nextDiskCheck) void this.checkDisk();
+    return fits && this.diskHasRoom && this.store.host.memory.hasRoom;
+  }
+
+  async checkDisk(): Promise<void> {
+    this.nextDiskCheck = Infinity;
+    const space = await statfs(this.store.layout.folder).catch(() => undefined);
+    if (space) this.diskHasRoom = space.bavail * space.bsize >= SPARE_DISK.bytes;
+    this.nextDiskCheck = performance.now() + SPARE_DISK.checkMs;
   }
 
   /** Resolves when the parts are on disk. Those of one turn share a write. */
