@@ -1,5 +1,6 @@
 // Chunks that are due together go out together, once a server has shown that it keeps its connections.
-import { expect, onTestFinished, test } from "vitest";
+import { expect, onTestFinished, test, vi } from "vitest";
+import { Destination } from "../../plugins/common/forward/destination.js";
 import { eventually, scratch } from "../support/daemon.js";
 import { Rig } from "../support/graph.js";
 import { ackFor } from "../support/msgpack.js";
@@ -61,4 +62,21 @@ test("a server that closes after each message gets one at a time", async () => {
   await eventually(() => sink.sockets.every(({ destroyed }) => destroyed));
   expect(new Set(numbersAt(sink)).size).toBe(20);
   expect(sink.messages.length).toBeLessThanOrEqual(40);
+});
+
+test("without acks, only a connection that stays open shows that the server keeps it", async () => {
+  const { port } = await receiver();
+  const timeouts = { connect: 5, handshake: 5, send: 5, ack: 5 };
+  const destination = new Destination({ host: "127.0.0.1", port, timeouts, keep: { idle: 60, age: 60 }, dnsExpiry: 0 });
+  const clock = vi.spyOn(performance, "now");
+  onTestFinished(() => clock.mockRestore());
+  onTestFinished(() => destination.retire());
+  const message = { count: 0, unacked: new Map(), groups: () => [[Buffer.of(0x92, 0xa1, 0x61, 0x90)]] };
+  const verdicts = [];
+  for (const ms of [0, 10, 1000]) {
+    clock.mockReturnValue(ms);
+    await destination.send(message, new AbortController().signal);
+    verdicts.push(destination.keepsConnections);
+  }
+  expect(verdicts).toEqual([false, false, true]);
 });

@@ -36,8 +36,8 @@ export class Channel {
   usedAt = this.openedAt;
   /** False when the server said that it closes after one message. */
   keepsAlive = true;
-  /** How many sends it has carried. */
-  sends = 0;
+  /** When its first send ended, by `performance.now()`. */
+  firstSentAt: number | undefined;
   private readonly cutter = new PackCutter();
   private rest: Buffer | undefined;
 

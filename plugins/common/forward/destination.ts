@@ -155,7 +155,10 @@ export class Destination {
       for await (const group of message.groups()) await channel.link.write(group, timeouts.send);
       const acked = message.unacked.size > 0;
       if (acked) await channel.awaitAcks(message, timeouts.ack).catch(asFault);
-      if (++channel.sends > 1) this.keepsConnections = true;
+      // Without acks, a server that closes after one message may only not have done so yet.
+      const sinceFirst = performance.now() - (channel.firstSentAt ?? Infinity);
+      if (sinceFirst >= (acked ? 0 : CLOSE_SECONDS * 1000)) this.keepsConnections = true;
+      channel.firstSentAt ??= performance.now();
       if (acked) return;
       channel.usedAt = Date.now();
       const parting = this.awaitObjection(channel);
