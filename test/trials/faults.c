@@ -29,8 +29,8 @@ static void hang(const char *fault, const char *victim) {
   while (is_on(fault)) usleep(50000);
 }
 
-// "hung-share": reads of files in a folder named share do not return.
-static void before_read(int fd) {
+// "hung-share": reads and writes of files in a folder named share do not return.
+static void before_access(int fd) {
   char link[32], path[PATH_MAX] = {0};
   if (!is_on("hung-share")) return;
   snprintf(link, sizeof link, "/proc/self/fd/%d", fd);
@@ -38,13 +38,18 @@ static void before_read(int fd) {
 }
 
 ssize_t read(int fd, void *to, size_t size) {
-  before_read(fd);
+  before_access(fd);
   return REAL(read)(fd, to, size);
 }
 
 ssize_t pread64(int fd, void *to, size_t size, off64_t at) {
-  before_read(fd);
+  before_access(fd);
   return REAL(pread64)(fd, to, size, at);
+}
+
+ssize_t pwrite64(int fd, const void *from, size_t size, off64_t at) {
+  before_access(fd);
+  return REAL(pwrite64)(fd, from, size, at);
 }
 
 // "silent-dns": names under silent.invalid get no answer.

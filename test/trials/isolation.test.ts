@@ -3,7 +3,7 @@
 import { expect } from "vitest";
 import { get } from "../support/admin.js";
 import { freePort } from "../support/daemon.js";
-import { entries, httpOutput, match, range, rows, tail } from "./config.js";
+import { entries, FILE_BUFFER, httpOutput, match, range, rows, tail } from "./config.js";
 import { loopTicks } from "./processes.js";
 import { ticksOfAStart, trial } from "./trial.js";
 
@@ -47,4 +47,21 @@ trial("admin beside a retagging rule", async (t) => {
   // The status lists the plugins once their graph is known.
   await t.wait(async () => (await get(port, "/api/status")).text.includes("rewrite_tag_filter"), "the status");
   expect(loopTicks(t.daemon)).toBeLessThan(8 * (await ticksOfAStart()));
+});
+
+trial("a joiner beside another route's hung buffer", async (t) => {
+  const concat = "<filter app>\n@type concat\nkey log\nmultiline_start_regexp /^START/\nflush_interval 1h\n</filter>\n";
+  const other = match("other", httpOutput(t.sink.url, "@type file\npath share/buf"));
+  const line = (n) => [["app", entries(n, n + 1, { log: "START" })]];
+  t.preloadFaults();
+  await t.start(t.source("forward") + concat + other + t.output(FILE_BUFFER));
+  await t.forward(line(0));
+  t.write("hung-share", "");
+  await t.forward(line(1));
+  expect(t.exists("share.hangs")).toBe(true);
+  await t.stop("SIGKILL");
+  t.sh("rm hung-share");
+  await t.start();
+  await t.forward(line(2));
+  await t.delivered([0, 1]);
 });

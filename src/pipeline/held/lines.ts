@@ -15,9 +15,14 @@ import type { HeldBatch } from "./records.js";
 type Step = FilterStep | OutputStep;
 
 const RESUMED = { ...NEW_FLOW, patient: true, resends: true };
+/** How long a sender waits for one disk, before its lines go beside the next buffer. */
+const PATIENCE_MS = 1000;
 
 export class HeldLines {
   private readonly files: HeldFile[] = [];
+  /** The files that take new lines, and which of them does so now. */
+  private readonly homes: HeldFile[] = [];
+  private home = 0;
   /** By label and name. */
   private readonly steps = new Map<string, Step>();
   private resumed: (HeldBatch & Kept)[] = [];
@@ -37,6 +42,7 @@ export class HeldLines {
         const file = new HeldFile(join(folder, name), options, log);
         this.resumed = this.resumed.concat(await file.resume());
         this.files.push(file);
+        if (folder === layout.folder) this.homes.push(file);
       }
     }
     if (this.files.length > 0) for (const step of steps) this.admit(step);
@@ -50,7 +56,39 @@ export class HeldLines {
     while (this.steps.has(`${label} ${context.type} ${ordinal}`)) ordinal++;
     const plugin = `${context.type} ${ordinal}`;
     this.steps.set(`${label} ${plugin}`, step);
-    context.keepHeld = (batch, joined) => this.files[0].keep({ label, plugin, joined, batch });
+    context.keepHeld = (batch, joined) => this.keep({ label, plugin, joined, batch });
+  }
+
+  /** The buffer may belong to another route, whose hung or full disk must not hold up this one. */
+  private keep(batch: HeldBatch): Kept {
+    const { homes } = this;
+    const first = this.home;
+    if (homes.length === 1) return homes[0].keep(batch);
+    const copies: Kept[] = [];
+    let timer: NodeJS.Timeout | undefined;
+    let unwritten: HeldBatch | undefined = batch;
+    const written = new Promise<void>((resolve) => {
+      const tryNext = (): void => {
+        const home = (first + copies.length) % homes.length;
+        const copy = homes[home].keep(unwritten as HeldBatch);
+        if (copies.push(copy) < homes.length) timer = setTimeout(tryNext, PATIENCE_MS).unref();
+        void copy.written.then(() => {
+          if (!unwritten) return resolve();
+          unwritten = undefined;
+          clearTimeout(timer);
+          if (home !== first) this.home = home;
+          for (const other of copies) if (other !== copy) other.release();
+          resolve();
+        });
+      };
+      tryNext();
+    });
+    const release = (): void => {
+      unwritten = undefined;
+      clearTimeout(timer);
+      for (const copy of copies) copy.release();
+    };
+    return { written, size: copies[0].size, release };
   }
 
   /** Gives what an earlier run held to the plugins again. Call it before the inputs start. */
