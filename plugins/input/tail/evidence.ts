@@ -45,7 +45,9 @@ function isYounger(candidate: Candidate, anchor: Candidate): boolean {
 /** False for a file that is certainly no later generation, because it is too old. */
 export function isNewEnough(candidate: Candidate, { previous, anchor }: Succession): boolean {
   const { mtime, birth } = candidate.stats;
-  if (mtime < previous.modified || (birth > 0 && birth < previous.modified)) return false;
+  // What is written after a truncation stays in the old inode.
+  const bornBefore = birth > 0 && birth < previous.modified && birth !== previous.birth;
+  if (mtime < previous.modified || bornBefore) return false;
   // A copy that lacks the last lines is not recognised, but is no newer than those.
   if (!anchor) return mtime > previous.mtime || isBlank(previous);
   return (isArchive(candidate) && !isArchive(anchor)) || isYounger(candidate, anchor);

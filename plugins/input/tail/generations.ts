@@ -106,13 +106,8 @@ class Search {
     // Without a birth time or distinct content, the inode may have passed to any other file.
     const unsure = sameBirth(entry.stats, previous) === undefined && !isDistinct(previous);
     // If a blank file's has, the times of the later generations still tell where each belongs.
-    if (
-      unsure &&
-      isBlank(previous) &&
-      entry.name === uncompressed(entry.name) &&
-      (previous.position === 0 || entry.stats.birth > previous.modified)
-    )
-      return false;
+    const mayBeLater = entry.stats.birth > 0 ? entry.stats.birth > previous.modified : previous.position === 0;
+    if (unsure && isBlank(previous) && entry.name === uncompressed(entry.name) && mayBeLater) return false;
     if (unsure && previous.device !== 0n && !this.mayBeOwn(entry)) return false;
     return (await this.with(entry, (file) => isFile(file, previous))) === true;
   }
@@ -125,7 +120,7 @@ class Search {
     const backups = recent.filter((entry) => entry.name.startsWith(this.original) && !this.candidateOf(entry));
     const inTime = ({ stats }: Entry): boolean => stats.mtime >= previous.mtime;
     const plausible = (entry: Entry): boolean =>
-      this.mayBeOwn(entry) && (entry.stats.birth > 0 ? entry.stats.birth >= previous.modified : inTime(entry));
+      this.mayBeOwn(entry) && (entry.stats.birth > 0 ? entry.stats.birth >= previous.mtime : inTime(entry));
     const copies = [...rotated, ...backups].filter((entry) => isDistinct(previous) || plausible(entry));
     for (const entry of [...copies.filter(inTime), ...copies.filter((copy) => !inTime(copy)).reverse()]) {
       if (await this.with(entry, async (file) => (await agrees(file, previous)) && !(await isKnown(file, previous))))

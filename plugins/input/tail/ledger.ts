@@ -99,9 +99,12 @@ export class Ledger implements FileOwner {
   }
 
   private snapshot(): TrackRecord[] {
-    const records: TrackRecord[] = [...this.tracks.values()].filter(
-      ({ files, past }) => files.length + past.length > 0,
-    );
+    const records: TrackRecord[] = [];
+    for (const { path, files, past, unsearched, current, predecessor } of this.tracks.values()) {
+      // Until the search for missed generations is over, a restart must begin it again from the file before.
+      const settled = unsearched && current?.position === 0 && current !== predecessor ? files.slice(0, -1) : files;
+      if (settled.length + past.length > 0) records.push({ path, files: settled, past });
+    }
     for (const [path, past] of this.absent) records.push({ path, files: [], past });
     return records;
   }

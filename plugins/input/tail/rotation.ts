@@ -123,6 +123,7 @@ export class Rotation {
       this.warnOf(doubtful, track);
     }
     track.unsearched = false;
+    this.ledger.changed();
     if (track.current) track.predecessor = undefined;
   }
 

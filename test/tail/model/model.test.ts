@@ -100,7 +100,10 @@ class World {
       this.holds.push(hold);
     };
     disk.note = (what) => (bench.log += `  ${Date.now() % 1e6} ${what}\n`);
-    disk.meanwhile = () => random(12) === 0 && this.step();
+    disk.meanwhile = () => {
+      if (random(12) === 0) this.step();
+      if (random(8) === 0) this.store.save();
+    };
   }
 
   /** Each step takes a few milliseconds. */
@@ -143,6 +146,13 @@ class World {
     await this.finishing(bench.input.start());
   }
 
+  /** A copy that is rotated away before the input has looked at it is read whole, so this gives it the time. */
+  async replace(writer) {
+    for (const step of writer.replace(this.bench.messages.slice(0, this.safeRecords))) step();
+    if (!this.bench.input) await this.start();
+    await this.pass(1500);
+  }
+
   async reload() {
     await this.finishing(this.bench.stop({ reloading: true }));
     await this.bench.create();
@@ -150,6 +160,7 @@ class World {
   }
 
   async crash() {
+    // The last save may have come in the middle of a step.
     const { saved } = this.store;
     const { safeRecords } = this;
     await this.finishing(this.bench.stop());
@@ -168,7 +179,7 @@ class World {
     if ("wrx".includes(action)) while (this.steps.length > 0) this.step();
     if (action === "w") this.steps = writer.write();
     else if (action === "r") this.steps = writer.rotate();
-    else if (action === "x") this.steps = writer.replace(bench.messages.slice(0, this.safeRecords));
+    else if (action === "x") await this.replace(writer);
     else if (action === "p") await this.pass(pick([100, 1200, 4000]));
     else if (!bench.input) await this.start();
     else if (action === "toggle") await this.finishing(bench.stop());
