@@ -82,6 +82,45 @@ test("a copy that the glob matches is not read, until it comes to differ", async
   expect(await bench.received(202)).toEqual([...ROWS, "more", ...ROWS, "its own"]);
 });
 
+test("a copy is known as one after the clock was set back", async () => {
+  const bench = await tailing({ "app.log": text(ROWS) }, "path DIR/*.log");
+  await bench.received(100);
+  const { now } = Date;
+  const clock = vi.spyOn(Date, "now").mockImplementation(() => now() - 3_600_000);
+  onTestFinished(() => clock.mockRestore());
+  bench.copy("app.log", "app.1.log");
+  await bench.until(() => bench.log.includes("app.1.log is a copy of"));
+  expect(await bench.finish()).toEqual(ROWS);
+});
+
+test("a second log that gets the same lines is read, from its beginning", async () => {
+  const bench = await tailing({ "app.log": text(ROWS) }, "path DIR/*.log\npath_key path");
+  await bench.received(100);
+  bench.copy("app.log", "app_audit.log");
+  await bench.until(() => bench.log.includes("app_audit.log is a copy of"));
+  const linesOf = (name) => bench.records.filter(({ path }) => path === bench.path(name)).map(({ message }) => message);
+  const more = numbered(101, 108);
+  for (const line of more) {
+    for (const name of ["app.log", "app_audit.log"]) bench.append(name, `${line}\n`);
+    await bench.until(() => linesOf("app.log").includes(line));
+  }
+  await bench.finish();
+  expect(linesOf("app_audit.log")).toEqual([...ROWS, ...more]);
+});
+
+test.each([
+  ["truncated", (bench) => bench.write("app.log", "")],
+  ["deleted", (bench) => bench.remove("app.log")],
+])("a job that runs again after its log was %s has all its lines read", async (_name, clear) => {
+  const bench = await tailing({ "app.log": "begin\nwork\n" });
+  await bench.received(2);
+  clear(bench);
+  await bench.until(() => JSON.parse(bench.read(".pos.identity")).paths.every(({ past }) => past.length > 0));
+  bench.append("app.log", "begin\nwork\nend\n");
+  await bench.until(() => bench.messages.includes("end"));
+  expect(await bench.finish()).toEqual(["begin", "work", "begin", "work", "end"]);
+});
+
 test.each([
   ["a longer copy goes on", [...ROWS, "more"], ["more"]],
   ["the same lines written anew come again", ROWS, ROWS],

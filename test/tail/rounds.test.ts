@@ -1,11 +1,13 @@
 // Many busy files, a mount that hangs, and the thread that serves large rounds.
 import fs from "node:fs";
+import { setTimeout as sleep } from "node:timers/promises";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { batchThread } from "../../plugins/input/tail/io/batch-thread.ts";
 import { LocalFiles } from "../../plugins/input/tail/io/local-files.ts";
 import { Lookout } from "../../plugins/input/tail/lookout.ts";
+import { Tracker } from "../../plugins/input/tail/tracker.ts";
 import { eventually, scratch } from "../support/daemon.js";
-import { numbered, tailing } from "./harness.js";
+import { numbered, tailing, text } from "./harness.js";
 
 test.each([
   [1, 60, 100],
@@ -17,6 +19,19 @@ test.each([
   const lookout = new Lookout({}, () => {}, {}, { buffers: { shortestFlush } });
   for (let i = 0; i < files; i++) lookout.poll({});
   expect(lookout.dueAt).toBe(period);
+});
+
+test("looks that outlast the time between rounds leave time for reading", async () => {
+  const bench = await tailing({ "app.log": "" }, "read_lines_limit 1\nrotate_wait 1h");
+  const { check } = Tracker.prototype;
+  const looks = vi.spyOn(Tracker.prototype, "check").mockImplementation(function (...args) {
+    return sleep(200).then(() => check.apply(this, args));
+  });
+  onTestFinished(() => looks.mockRestore());
+  bench.rename("app.log", "app.log.1");
+  bench.write("app.log", text(numbered(1, 400, " ".repeat(1000))));
+  await bench.received(400);
+  expect(looks.mock.calls.length).toBeLessThan(bench.batches.length / 2);
 });
 
 test("the thread gives the same answers as the pool", async () => {

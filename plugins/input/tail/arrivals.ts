@@ -13,6 +13,8 @@ import type { Track } from "./track.js";
 
 /** How long a short file that equals the beginning of another waits for that one's truncation. */
 const COPYING_MS = 5000;
+/** Copying ends once it has caught up. A file that catches up this often is a log that gets the same lines. */
+const CATCH_UPS_OF_A_LOG = 3;
 
 export class Arrivals {
   constructor(
@@ -47,8 +49,9 @@ export class Arrivals {
   /** After a rotation the earlier file is found under another name; after a replacement it is not. */
   private async replaces(handle: OpenFile, earlier: FileRecord, track: Track): Promise<boolean> {
     const live = earlier instanceof TailedFile ? earlier : undefined;
-    const deleted = live?.deleted === true || earlier.inode === 0n;
-    if (live?.inode === 0n || !(await goesOn(handle, earlier, deleted))) return false;
+    const deleted = live?.deleted === true;
+    // What follows a truncation, or a deletion that is over, is a new run that may begin with the same lines.
+    if (earlier.inode === 0n || !(await goesOn(handle, earlier, deleted))) return false;
     if (live?.handle) {
       // Its unread end must be in the new file too.
       const last = await pieceBefore(live.handle, live.size);
@@ -68,19 +71,24 @@ export class Arrivals {
 
   private async holdBackCopy(file: TailedFile, handle: OpenFile, originals: TailedFile[], again: boolean) {
     const { size, ctime } = handle.stats;
+    // By its age, since the clock may have been set since the original was first seen.
+    const changedAt = performance.now() - (Date.now() - ctime);
     for (const original of originals) {
-      if (ctime < original.knownSince - CLOCK_GRAIN_MS || file.knownSince <= original.knownSince) continue;
+      if (changedAt < original.knownSince - CLOCK_GRAIN_MS || file.knownSince <= original.knownSince) continue;
       // One of its own, since making room for the original's might close the copy's.
       const source = await this.descriptors.open(original.track.path);
       if (!source || !(await isPrefix(handle, source).finally(() => source.close()))) continue;
       if (size < PIECE_SIZE) {
-        file.pausedUntil = performance.now() + Math.min(COPYING_MS, file.knownSince + COPYING_MS - Date.now());
+        file.pausedUntil = file.knownSince + COPYING_MS;
         return;
       }
+      const passed = file.chase ? file.chase.passed + Number(size > file.chase.size) : 0;
+      if (passed >= CATCH_UPS_OF_A_LOG) return;
+      file.chase = { size: source.stats.size, passed };
       file.seen(handle.stats);
       file.startAt(size);
       file.copy = true;
-      const message = `${file.track.path} is a copy of ${original.track.path}, so it is not read unless it comes to differ`;
+      const message = `${file.track.path} is a copy of ${original.track.path}, so it is not read unless it comes to differ or keeps growing`;
       if (!again) this.context.log.warn(message);
       return;
     }

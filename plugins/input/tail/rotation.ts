@@ -42,7 +42,7 @@ export class Rotation {
     file.size = size;
     file.confirmedSize = size;
     file.unread = size > position;
-    file.knownSince = seenAt;
+    file.knownSince = performance.now();
     this.descriptors.attach(file, handle);
     return file;
   }

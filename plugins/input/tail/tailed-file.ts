@@ -39,12 +39,14 @@ export class TailedFile implements FileRecord, DeliveryOwner, Origin {
   location: string | undefined;
   handle: OpenFile | undefined;
   mark: Mark | undefined;
-  /** When this run first saw it, if no earlier run had. */
-  knownSince = 0;
+  /** When this run first saw it, by `performance.now()`, if no earlier run had. */
+  knownSince = -Infinity;
   /** How often it has been seen to grow. */
   growths = 0;
   /** Whether it was skipped as a copy of another file. */
   copy = false;
+  /** For a copy: the size of its original at the last look, and how often it has grown past that. */
+  chase: { size: number; passed: number } | undefined;
   deleted = false;
 
   /** As last seen. */

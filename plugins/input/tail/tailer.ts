@@ -35,6 +35,8 @@ export class Tailer {
   private refreshedAt = -Infinity;
   private attendedAt = 0;
   private wokenAt = 0;
+  /** Until then, files that wait to be read come before another look. */
+  private readingUntil = 0;
 
   constructor(
     private readonly ledger: Ledger,
@@ -134,9 +136,14 @@ export class Tailer {
 
   private async step(): Promise<void> {
     const { lookout, reader } = this;
-    const soon = performance.now() + 2;
-    if (this.running && this.refreshDue && soon >= this.refreshedAt + TICK_MS) await this.refresh();
-    if (this.running && soon >= lookout.dueAt) await lookout.look((tracks) => this.tracker.check(tracks));
+    const began = performance.now();
+    const soon = began + 2;
+    if (!reader.busy || began >= this.readingUntil) {
+      if (this.running && this.refreshDue && soon >= this.refreshedAt + TICK_MS) await this.refresh();
+      if (this.running && soon >= lookout.dueAt) await lookout.look((tracks) => this.tracker.check(tracks));
+      // When thousands of files rotate, a look outlasts the time between rounds. Reading then gets as long.
+      this.readingUntil = 2 * performance.now() - began;
+    }
     if (this.running && soon >= this.attendedAt + TICK_MS) this.attend();
     if (reader.busy) await reader.round();
   }
