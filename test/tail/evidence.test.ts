@@ -71,6 +71,38 @@ test("generations that share a banner of over 1 KiB are all read", async () => {
   expect(await bench.finish()).toEqual([1, 2, 3].flatMap((n) => [...BANNER, `row ${n}`]));
 });
 
+test.each([
+  ["copied and truncated", (bench, to) => bench.copy("app.log", to)],
+  ["renamed", (bench, to) => bench.rename("app.log", to)],
+  ["compressed", (bench, to) => bench.write(`${to}.gz`, gzipSync(bench.read("app.log")))],
+])("generations that were %s into a subfolder are read, but not those of its own log", async (_name, rotate) => {
+  const bench = await tailing({ "app.log": "1\n", "old/.keep": "", "another/app.log": "" });
+  await bench.finish();
+  bench.append("app.log", "2\n");
+  await nextFileTime(bench);
+  bench.write("another/app.log.1", "1\nforeign\n");
+  for (const n of [3, 4]) {
+    await nextFileTime(bench);
+    rotate(bench, `old/app.log.${5 - n}`);
+    bench.write("app.log", `${n}\n`);
+  }
+  await bench.start();
+  expect(await bench.finish()).toEqual(["1", "2", "3", "4"]);
+});
+
+test("a damaged archive beside a log does not hold it up", async () => {
+  const bench = await tailing({ "app.log": "1\n", "app.log.2": "damaged\n" });
+  await bench.received(1);
+  const { statAll } = LocalFiles.prototype;
+  const failing = vi.spyOn(LocalFiles.prototype, "statAll").mockImplementation(async function (paths) {
+    return (await statAll.call(this, paths)).map((stats, i) => (paths[i].endsWith(".2") ? new Error("EIO") : stats));
+  });
+  onTestFinished(() => failing.mockRestore());
+  bench.rename("app.log", "app.log.1");
+  bench.write("app.log", "2\n");
+  expect(await bench.received(2)).toEqual(["1", "2"]);
+});
+
 test("a copy that the glob matches is not read, until it comes to differ", async () => {
   const bench = await tailing({ "app.log": text(ROWS) }, "path DIR/*.log");
   await bench.received(100);

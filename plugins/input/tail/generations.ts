@@ -13,7 +13,7 @@ import {
 } from "./identity.js";
 import { type FileSystem, isShortage, type Stats } from "./io/file-system.js";
 import type { OpenFile } from "./io/open-file.js";
-import { type Entry, type Listing, Listings } from "./listing.js";
+import { byMtime, type Entry, type Listing, Listings } from "./listing.js";
 import { additionOf, uncompressed } from "./names.js";
 
 const ATTEMPTS = 5;
@@ -135,7 +135,7 @@ class Search {
     let self = (await this.isItself(renamed)) ? renamed : undefined;
     if (!self && !isBlank(previous)) self = await this.findCopy();
     if (!self && !held && previous.inode !== 0n) {
-      const elsewhere = await this.listing.withInode(previous.inode);
+      const elsewhere = (await this.listing.survey()).byInode.get(previous.inode);
       if (await this.isItself(elsewhere)) self = elsewhere;
     }
     this.findings.self = self;
@@ -194,13 +194,32 @@ export class GenerationFinder {
     let version = await listings.versionOf(folder);
     for (let attempt = 1; version !== undefined; attempt++) {
       const listing = await listings.of(folder, version);
-      const search = new Search(inquiry, listing, await listings.relatives(listing, basename(origin)));
-      await search.findSelf();
+      const search = await this.findSelf(inquiry, listing);
       if (laterToo) await search.findLater();
       // Renames during the search can hide a file.
       version = await listings.versionOf(folder);
       if ((version === listing.version && !search.disturbed) || attempt === ATTEMPTS) return search.findings;
     }
     return { self: undefined, later: [], doubtful: [] };
+  }
+
+  /** A subfolder, such as logrotate's `olddir`, joins the search only if the file itself has gone there. */
+  private async findSelf(inquiry: Inquiry, listing: Listing): Promise<Search> {
+    const { previous, held } = inquiry;
+    const name = basename(previous.origin);
+    const beside = await this.listings.relatives(listing, name);
+    const search = new Search(inquiry, listing, beside);
+    await search.findSelf();
+    if (search.findings.self || held || isBlank(previous)) return search;
+    for (const subfolder of await this.listings.changedBelow(listing, previous.mtime)) {
+      // Its archives would be those of its own log.
+      if (subfolder.has(name)) continue;
+      const relatives = [...beside, ...(await this.listings.relatives(subfolder, name))];
+      const wider = new Search(inquiry, listing, relatives.sort(byMtime));
+      await wider.findSelf();
+      if (wider.findings.self) return wider;
+      search.disturbed ||= wider.disturbed;
+    }
+    return search;
   }
 }

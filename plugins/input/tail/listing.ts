@@ -1,5 +1,5 @@
 // The files of a folder, with as few calls as possible: thousands of archives may lie there, and few are new.
-import type { FileSystem, Stats } from "./io/file-system.js";
+import { type FileSystem, isShortage, type Stats } from "./io/file-system.js";
 import { isRelative, stemOf } from "./names.js";
 
 /** File times come from a coarse clock, so a change this soon after another may get the same time. */
@@ -8,6 +8,8 @@ export const CLOCK_GRAIN_MS = 20;
 const STEP = 64;
 /** Only longer lists are worth remembering, and only for this many logs. */
 const REMEMBERED = { longerThan: 4 * STEP, lists: 8 };
+/** A folder with more subfolders than this is not one of logs and their archives. */
+const MOST_SUBFOLDERS = 64;
 
 export interface Entry {
   readonly name: string;
@@ -15,8 +17,17 @@ export interface Entry {
   readonly stats: Stats;
 }
 
+export const byMtime = (a: Entry, b: Entry): number => a.stats.mtime - b.stats.mtime;
+
+const unlessShortage = (error: unknown) => (isShortage(error) ? Promise.reject(error) : undefined);
+
+interface Survey {
+  readonly byInode: ReadonlyMap<bigint, Entry>;
+  readonly subfolders: readonly Entry[];
+}
+
 export class Listing {
-  private byInode: Promise<Map<bigint, Entry>> | undefined;
+  private everything: Promise<Survey> | undefined;
   private readonly settled: boolean;
 
   constructor(
@@ -35,6 +46,10 @@ export class Listing {
     return this.settled && folder === this.folder && version === this.version;
   }
 
+  has(name: string): boolean {
+    return this.names.includes(name);
+  }
+
   relativesOf(original: string): string[] {
     const { names } = this;
     const stem = stemOf(original);
@@ -48,24 +63,30 @@ export class Listing {
     return names.slice(from, to).filter((name) => isRelative(name, original));
   }
 
-  async entriesOf(names: readonly string[]): Promise<Entry[]> {
+  async entriesOf(names: readonly string[], kinds: readonly Stats["kind"][] = ["file"]): Promise<Entry[]> {
     const paths = names.map((name) => `${this.folder === "/" ? "" : this.folder}/${name}`);
     return (await this.files.statAll(paths)).flatMap((stats, i) => {
-      if (stats instanceof Error) throw stats;
-      return stats?.kind === "file" ? { name: names[i], path: paths[i], stats } : [];
+      // A damaged file or a dead mount beside a log must not hold that log up.
+      if (stats instanceof Error) return [];
+      return stats && kinds.includes(stats.kind) ? { name: names[i], path: paths[i], stats } : [];
     });
   }
 
   /** Looks at every file, so it is the last resort. */
-  async withInode(inode: bigint): Promise<Entry | undefined> {
-    this.byInode ??= this.entriesOf(this.names).then((all) => new Map(all.map((entry) => [entry.stats.ino, entry])));
-    return (await this.byInode).get(inode);
+  survey(): Promise<Survey> {
+    this.everything ??= this.entriesOf(this.names, ["file", "folder"]).then((all) => ({
+      byInode: new Map(all.flatMap((entry) => (entry.stats.kind === "file" ? [[entry.stats.ino, entry]] : []))),
+      subfolders: all.filter(({ stats }) => stats.kind === "folder"),
+    }));
+    return this.everything;
   }
 }
 
 export class Listings {
   /** Thousands of files in one folder share a listing. */
   private last: Listing | undefined;
+  /** And so do those of its subfolders. */
+  private below: Listing[] = [];
   /** By the path of a log, oldest first. */
   private readonly remembered = new Map<string, readonly Entry[]>();
 
@@ -77,10 +98,27 @@ export class Listings {
   }
 
   async of(folder: string, version: number): Promise<Listing> {
-    if (this.last?.holdsFor(folder, version)) return this.last;
-    const listedAt = Date.now();
-    this.last = new Listing(this.files, folder, version, (await this.files.namesIn(folder)).sort(), listedAt);
+    if (!this.last?.holdsFor(folder, version)) this.last = await this.list(folder, version);
     return this.last;
+  }
+
+  private async list(folder: string, version: number): Promise<Listing> {
+    const listedAt = Date.now();
+    return new Listing(this.files, folder, version, (await this.files.namesIn(folder)).sort(), listedAt);
+  }
+
+  /** The subfolders in which a name has changed since `time`. */
+  async changedBelow(listing: Listing, time: number): Promise<Listing[]> {
+    const names = (await listing.survey()).subfolders.map(({ name }) => name);
+    const changed: Listing[] = [];
+    for (const { path, stats } of names.length > MOST_SUBFOLDERS ? [] : await listing.entriesOf(names, ["folder"])) {
+      if (stats.ctime < time) continue;
+      const known = this.below.find((earlier) => earlier.holdsFor(path, stats.ctime));
+      const subfolder = known ?? (await this.list(path, stats.ctime).catch(unlessShortage));
+      if (subfolder) changed.push(subfolder);
+    }
+    this.below = changed;
+    return changed;
   }
 
   /** The files whose names begin like `original`. */
@@ -98,7 +136,7 @@ export class Listings {
         entries.push(...now);
       }
     }
-    const all = known.concat(entries).sort((a, b) => a.stats.mtime - b.stats.mtime);
+    const all = known.concat(entries).sort(byMtime);
     this.remembered.delete(key);
     if (all.length > REMEMBERED.longerThan) this.remembered.set(key, all);
     const [oldest] = this.remembered.keys();

@@ -1,5 +1,5 @@
 // Moves files through their states, and finds them when they are no longer where they were.
-import { dirname } from "node:path";
+import { dirname, relative } from "node:path";
 import type { Context } from "fluentd-ts/plugin";
 import type { Descriptors } from "./descriptors.js";
 import { type Findings, GenerationFinder } from "./generations.js";
@@ -60,6 +60,8 @@ export class Rotation {
     if (track.predecessor === record) track.predecessor = undefined;
     Object.assign(file, { track, state: "current", location: track.path, origin, unread: true });
     file.seen(handle.stats);
+    // A blank file's inode may have been reused. What was rotated meanwhile belongs to the predecessor's search.
+    if (track.predecessor && isBlank(file)) file.confirm();
     ledger.setInode(file, handle.stats.ino);
     this.descriptors.attach(file, handle);
   }
@@ -236,9 +238,10 @@ export class Rotation {
 }
 
 /** A search goes by real paths, while patterns may be relative or lead through a linked folder. */
-function spellingsOf({ name, path }: Entry, track: Track): string[] {
+function spellingsOf({ path }: Entry, track: Track): string[] {
   const written = track.path.slice(0, track.path.lastIndexOf("/") + 1);
-  const linkedByItself = !(track.current ?? track.predecessor)?.origin.endsWith(`/${track.path.slice(written.length)}`);
+  const origin = (track.current ?? track.predecessor)?.origin ?? "";
+  const linkedByItself = !origin.endsWith(`/${track.path.slice(written.length)}`);
   const local = dirname(path).startsWith(process.cwd()) ? [path.slice(process.cwd().length + 1)] : [];
-  return [path, ...local, ...(linkedByItself ? [] : [written + name])];
+  return [path, ...local, ...(linkedByItself ? [] : [written + relative(dirname(origin), path)])];
 }
