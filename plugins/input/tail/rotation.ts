@@ -60,8 +60,6 @@ export class Rotation {
     if (track.predecessor === record) track.predecessor = undefined;
     Object.assign(file, { track, state: "current", location: track.path, origin, unread: true });
     file.seen(handle.stats);
-    // A blank file's inode may have been reused. What was rotated meanwhile belongs to the predecessor's search.
-    if (track.predecessor && isBlank(file)) file.confirm();
     ledger.setInode(file, handle.stats.ino);
     this.descriptors.attach(file, handle);
   }
@@ -210,6 +208,11 @@ export class Rotation {
     // A copy that `path` matches has its own track, which must leave these lines to this one.
     for (const twin of this.ledger.withInode(ino)) {
       if (twin === file || twin.device !== dev || !(twin.copy || twin.offset === 0)) continue;
+      // A blank file that was left behind has merely lost its inode to this one.
+      if (isBlank(twin) && twin.state !== "current" && !twin.handle) {
+        this.ledger.setInode(twin, 0n);
+        continue;
+      }
       twin.seen(found.stats);
       twin.startAt(size);
       twin.copy = false;

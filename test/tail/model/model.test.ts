@@ -200,7 +200,10 @@ class World {
 
 const [FIRST, COUNT] = (process.env.TAIL_MODEL_SEEDS ?? "1,150").split(",").map(Number);
 
-test.each(Array.from({ length: COUNT }, (_, i) => FIRST + i))("seed %i", async (seed) => {
+/** In 316, new files and archives get the inodes of blank ones. */
+const SEEDS = new Set([...Array.from({ length: COUNT }, (_, i) => FIRST + i), 316]);
+
+test.each([...SEEDS])("seed %i", async (seed) => {
   vi.useFakeTimers({
     now: 1_780_000_000_000,
     toFake: ["setTimeout", "clearTimeout", "setInterval", "clearInterval", "Date", "performance"],
