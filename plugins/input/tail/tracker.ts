@@ -197,7 +197,10 @@ export class Tracker {
       // Two volumes can have one inode number. Only for a file that is not open may the device have a new number.
       const elsewhere = file.device !== dev && (file.handle !== undefined || file.state === "current");
       const nothingKnown = !file.handle && file.state !== "current" && file.offset === 0 && isBlank(file);
-      if (!elsewhere && !nothingKnown && (await isFile(handle, file))) found.push(file);
+      if (elsewhere || !(await isFile(handle, file))) continue;
+      // Otherwise both would be read from this inode.
+      if (nothingKnown) this.ledger.setInode(file, 0n);
+      else found.push(file);
     }
     return found;
   }
