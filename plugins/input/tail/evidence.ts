@@ -32,7 +32,8 @@ const isUndated = (entry: Entry): boolean => isArchive(entry) && entry.stats.mti
 /** Oldest first. Compression goes from old to new, so undated archives come before the rest. */
 export function byAge(a: Candidate, b: Candidate): number {
   const byBirth = isArchive(a) || isArchive(b) ? 0 : a.stats.birth - b.stats.birth;
-  const byKind = Number(isUndated(b)) - Number(isUndated(a));
+  // An archive made within one tick of the clock only seems undated, so two archives go by their times.
+  const byKind = isArchive(a) && isArchive(b) ? 0 : Number(isUndated(b)) - Number(isUndated(a));
   return byKind || a.stats.mtime - b.stats.mtime || byBirth || olderByName(a.addition, b.addition);
 }
 
