@@ -24,6 +24,9 @@ export interface Destinations {
 /** The most that is delivered as one group. */
 const GROUP = { chunks: 256, bytes: 1 << 20 };
 
+/** What a delivery is called when it does not end. */
+export const DELIVERING = "delivering a chunk";
+
 const now = (): number => (performance.timeOrigin + performance.now()) / 1000;
 
 /** Delivers queued chunks, and decides what becomes of those that fail. */
@@ -197,7 +200,7 @@ export class Flusher {
       signal.addEventListener("abort", cancelled);
       deliver(signal).then(resolve, reject);
     }).finally(() => signal.removeEventListener("abort", cancelled));
-    await host.track("delivering a chunk", writing, destinations.slowAfter);
+    await host.track(DELIVERING, writing, destinations.slowAfter);
     const elapsed = now() - began;
     host.count("flush_time_count", Math.round(elapsed * 1000));
     if (elapsed <= destinations.slowAfter) return;

@@ -45,7 +45,11 @@ export class MemoryAccount implements Memory {
   private closed = false;
   private room: { readonly promise: Promise<void>; readonly resolve: () => void } | undefined;
 
-  constructor({ memory_buffer_limit, workers = 1 }: SystemSettings) {
+  constructor(
+    { memory_buffer_limit, workers = 1 }: SystemSettings,
+    /** Told of growth while the budget is tight. */
+    private readonly onTightGrowth?: (bytes: number, limit: number) => void,
+  ) {
     this.limit = memory_buffer_limit ?? Math.floor(available / 4 / workers);
     budget.limit = this.limit;
   }
@@ -70,6 +74,7 @@ export class MemoryAccount implements Memory {
     this.joined = true;
     this.used += bytes;
     budget.used += bytes;
+    if (bytes > 0 && budget.used >= this.limit * TIGHT) this.onTightGrowth?.(bytes, this.limit);
     if (bytes < 0 && waiting.size > 0) for (const account of waiting) account.wake();
   }
 

@@ -97,7 +97,7 @@ export class PluginContext implements Context, PluginStatus {
       place: this.place,
     } = identity);
     this.system = graph.system;
-    this.memory = new MemoryAccount(graph.system);
+    this.memory = new MemoryAccount(graph.system, noteTraffic);
     this.workerId = graph.workerId;
     this.workerCount = seat.workerIds.length;
     const { root_dir } = graph.system;
@@ -300,10 +300,10 @@ export class PluginContext implements Context, PluginStatus {
   }
 
   /** Waits for `work`, unless the plugin's tracked work stalls first. Then `late` gets any error of it. */
-  unlessStalled(work: Promise<unknown>, late: (error: unknown) => void): Promise<unknown> {
+  unlessStalled(work: Promise<unknown>, late: (error: unknown) => void, hopeless = () => false): Promise<unknown> {
     return new Promise((resolve, reject) => {
       const timer = setInterval(() => {
-        if (this.stalls.length === 0) return;
+        if (this.stalls.length === 0 && !hopeless()) return;
         clearInterval(timer);
         work.catch(late);
         resolve(undefined);

@@ -15,6 +15,7 @@ const COURTESY = 0.5;
 const RELOAD_FLUSH = 5;
 /** Seconds for a step that should be quick, even when the deadline has passed. */
 const GRACE = 2;
+const HANG_CHECK_MS = 100;
 /** How many memory chunks a busy machine saves after `shutdown_timeout`, and in each further second. */
 const SAVED_IN_TIME = 25_000;
 const SAVED_PER_SECOND = 5000;
@@ -104,12 +105,16 @@ export class Graph {
     }
     const courtesy = this.beginDrain();
     await within(left(shutdown_timeout), this.drainOutputs());
-    await within(left(), this.drained());
+    await within(left(), this.drained(reloading));
     if (reloading && !this.idle) await within(left(shutdown_timeout), this.finishHealthy());
     await all(running.output, "stop", Math.max(left(), GRACE));
-    await within(left(), this.drained());
+    await within(left(), this.drained(reloading));
     clearTimeout(courtesy);
-    const closing = this.parts.buffered.map((output) => output.context.track("closing the buffer", output.close()));
+    const closing = this.parts.buffered.map((output) => {
+      const closed = output.context.track("closing the buffer", output.close());
+      // Memory chunks must be on their shelf before the next graph starts, and need no disk for that.
+      return reloading && output.parts.config.layout ? unlessHung(output, closed) : closed;
+    });
     await within(Math.max(left(), 2 * GRACE), Promise.all(closing));
     // Let the receipts that have just settled reach their sources before those save positions.
     await new Promise(setImmediate);
@@ -154,11 +159,10 @@ export class Graph {
 
   /** Cutting off a slow delivery would repeat its events without any fault. */
   private finishHealthy(): Promise<unknown> {
-    const flushers = this.buffers.map((buffer) => buffer.flusher);
-    for (const flusher of flushers) flusher.halt();
-    const busy = flushers.filter((flusher) => !flusher.retry && !flusher.idle);
+    for (const { flusher } of this.buffers) flusher.halt();
+    const busy = this.parts.buffered.filter(({ buffer }) => buffer && !buffer.flusher.retry && !buffer.flusher.idle);
     if (busy.length > 0) this.state.log.info("the reload waits for deliveries under way", { outputs: busy.length });
-    return Promise.all(busy.map((flusher) => flusher.whenIdle()));
+    return Promise.all(busy.map((output) => unlessHung(output, output.buffer?.flusher.whenIdle())));
   }
 
   private get idle(): boolean {
@@ -166,9 +170,23 @@ export class Graph {
   }
 
   /** One buffer may feed another, so this holds only when all are idle at once. */
-  async drained(): Promise<void> {
-    const { buffers } = this;
-    do await Promise.all(buffers.map((buffer) => buffer.flusher.whenIdle()));
-    while (!this.idle);
+  async drained(butForHung = false): Promise<void> {
+    const busy = (): BufferedOutput[] =>
+      this.parts.buffered.filter((output) => output.buffer?.flusher.idle === false && !(butForHung && output.hangs));
+    const idle = (output: BufferedOutput): unknown => {
+      const waiting = output.buffer?.flusher.whenIdle();
+      return butForHung ? unlessHung(output, waiting) : waiting;
+    };
+    do await Promise.all(busy().map(idle));
+    while (busy().length > 0);
   }
+}
+
+/** A reload pauses every route, so it does not wait for an output whose files hang. */
+function unlessHung(output: BufferedOutput, work: Promise<unknown> | undefined): Promise<unknown> {
+  let timer: NodeJS.Timeout | undefined;
+  const hung = new Promise((resolve) => {
+    timer = setInterval(() => output.hangs && resolve(undefined), HANG_CHECK_MS).unref();
+  });
+  return Promise.race([work, hung]).finally(() => clearInterval(timer));
 }

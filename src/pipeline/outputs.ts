@@ -8,7 +8,7 @@ import { Divider, type Format, type Piece } from "../buffer/divide.js";
 import { FileStore } from "../buffer/file/file-store.js";
 import type { Layout } from "../buffer/file/layout.js";
 import { type RecordShape, shapeOf } from "../buffer/file/records.js";
-import type { Destinations } from "../buffer/flusher.js";
+import { DELIVERING, type Destinations } from "../buffer/flusher.js";
 import { lockPath } from "../buffer/lock.js";
 import { MemoryStore } from "../buffer/memory-store.js";
 import type { ChunkStore, Resumed, StoredChunk } from "../buffer/stored-chunk.js";
@@ -75,6 +75,8 @@ export class BufferedOutput implements OutputStep {
   /** Undefined until `open`. */
   buffer: ChunkBuffer | undefined;
   private opening: Promise<void> | undefined;
+  /** Set while it waits for the buffer that it replaces, and that one hangs. */
+  private formerHangs = false;
   private endTurn: (() => void) | undefined;
   private readonly format: Format | undefined;
   readonly divider: Divider;
@@ -132,9 +134,14 @@ export class BufferedOutput implements OutputStep {
       this.opening = undefined;
     };
     this.opening = opened.then(settle, settle);
-    return context.unlessStalled(opened, (error) =>
-      context.log.error("the buffer cannot be opened, so the output takes no events until a reload", { error }),
-    );
+    const late = (error: unknown): void =>
+      context.log.error("the buffer cannot be opened, so the output takes no events until a reload", { error });
+    return context.unlessStalled(opened, late, () => this.formerHangs);
+  }
+
+  /** Whether it waits for something other than a destination's answer, which a reload can well wait for. */
+  get hangs(): boolean {
+    return this.formerHangs || this.context.stalls.some(({ what }) => what !== DELIVERING);
   }
 
   /** Begins to deliver, as soon as the buffer is open. */
@@ -157,14 +164,17 @@ export class BufferedOutput implements OutputStep {
     if (layout) {
       const turns = await this.context.keep(
         `turns ${resolve(layout.pattern)}`,
-        () => ({ last: Promise.resolve() }),
+        (): { last: Promise<void>; owner?: BufferedOutput } => ({ last: Promise.resolve() }),
         () => {},
       );
-      const { last } = turns;
+      const { last, owner } = turns;
+      turns.owner = this;
+      this.formerHangs = owner?.hangs ?? false;
       turns.last = new Promise((resolve) => {
         this.endTurn = resolve;
       });
       await last;
+      this.formerHangs = false;
     }
     if (!this.context.stopping.aborted) await this.openBuffer();
   }

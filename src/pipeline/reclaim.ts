@@ -52,7 +52,7 @@ function look(limit: number): void {
   nextFullAt = performance.now() + MS_BETWEEN_FULL_COLLECTIONS;
 }
 
-/** Called with the size of each batch that an input emits, and with `memory_buffer_limit`. */
+/** Called with the size of each batch that an input emits or of what a plugin takes in, and with `memory_buffer_limit`. */
 export function noteTraffic(bytes: number, limit: number): void {
   unseen += bytes;
   if (unseen < BYTES_BETWEEN_LOOKS) return;

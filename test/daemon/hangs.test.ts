@@ -42,6 +42,18 @@ test.each([1, 2])("outputs that hang stop no other route, no reload and no stop 
   expect(saved).toHaveLength(names.length);
 });
 
+test("a reload does not wait out shutdown_timeout for an output whose file hangs", async () => {
+  const [dir, port] = [scratch(), await freePort()];
+  const config = `<system>\nshutdown_timeout 1h\nroot_dir root\n</system>\n${forwardSource(port)}${hungOutput("hung")}${HEALTHY}`;
+  makePipe(`${dir}/hung.log`);
+  const daemon = await run(config, { dir });
+  await send(port, { n: 0 }, "hung");
+  await daemon.logged("hung.log does not end");
+  expect(await reload(daemon, config)).toBe(true);
+  await send(port, { n: 1 });
+  expect(await daemon.records(1)).toEqual([{ n: 1 }]);
+});
+
 test("a buffer that hangs while it opens keeps its patient source waiting, and no other", async () => {
   const meta = "buf/buffer.q5f0000000000000000000000000000aa.log.meta";
   const dir = scratch({ [meta]: "", [meta.slice(0, -5)]: "", "slow.log": "line\n" });

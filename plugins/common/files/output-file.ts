@@ -15,15 +15,15 @@ export class OutputFile {
     readonly path: string,
     private readonly handle: OpenFile,
     readonly opened: BigIntStats,
-    private readonly fsync: boolean,
+    private readonly context: Context,
   ) {
     this.size = Number(opened.size);
   }
 
-  static async open(path: string, flags: "a" | "ax", { system }: Context): Promise<OutputFile> {
-    const handle = await disk.open(path, flags, system.file_permission);
+  static async open(path: string, flags: "a" | "ax", context: Context): Promise<OutputFile> {
+    const handle = await context.track(`opening ${path}`, disk.open(path, flags, context.system.file_permission));
     try {
-      return new OutputFile(path, handle, await handle.stat({ bigint: true }), system.fsync);
+      return new OutputFile(path, handle, await handle.stat({ bigint: true }), context);
     } catch (error) {
       await handle.close();
       throw error;
@@ -33,7 +33,10 @@ export class OutputFile {
   /** In one call, which the kernel keeps apart from other appends, unless the disk takes only a part. */
   async write(bytes: Buffer): Promise<void> {
     for (this.unwritten = bytes; this.unwritten.length > 0; ) {
-      const { bytesWritten } = await this.handle.writev([this.unwritten]);
+      const { bytesWritten } = await this.context.track(
+        `writing to ${this.path}`,
+        this.handle.writev([this.unwritten]),
+      );
       this.unwritten = this.unwritten.subarray(bytesWritten);
       this.size += bytesWritten;
     }
@@ -47,11 +50,11 @@ export class OutputFile {
   /** Makes what was written durable. Throws if the file was deleted meanwhile, so that it is written again. */
   async commit(): Promise<void> {
     if (!this.opened.isFile()) return;
-    if (this.fsync) await this.handle.datasync();
+    if (this.context.system.fsync) await this.handle.datasync();
     if ((await this.handle.stat()).nlink === 0 && !(await this.hasItsName())) {
       throw new Error(`${this.path} was deleted while it was written`);
     }
-    if (this.fsync) await syncFolder(dirname(this.path));
+    if (this.context.system.fsync) await syncFolder(dirname(this.path));
   }
 
   close(): Promise<void> {

@@ -37,7 +37,7 @@ export class Leftover {
 
   /** Bytes in memory. */
   get size(): number {
-    return (this.line?.length ?? 0) + (this.event?.length ?? 0) + (this.joiner?.heldSize ?? 0);
+    return (this.line?.capacity ?? 0) + (this.event?.capacity ?? 0) + (this.joiner?.heldSize ?? 0);
   }
 
   /** The offset before which every byte is in an event or was dropped. */
