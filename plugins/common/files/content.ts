@@ -5,6 +5,7 @@ import { compress, compressBlocks } from "fluentd-ts/plugin/compression";
 export const PIECE_SIZE = 1 << 20;
 /** The most that is held in memory to be written in one call. */
 const LONGEST_PIECE = 8 << 20;
+const LARGE_BLOCK = 256 << 10;
 export const NEWLINE = 0x0a;
 
 export interface Encoding {
@@ -36,7 +37,19 @@ function recordsEnd(bytes: Buffer, most: number): number {
 async function* wholeRecords(blocks: AsyncIterable<Buffer>, most: number): AsyncIterable<Piece> {
   const held = new Writer();
   let continues = false;
-  for await (const block of blocks) {
+  for await (let block of blocks) {
+    const lines =
+      !continues && block.length >= LARGE_BLOCK && !isMessagePack(held.length > 0 ? held.bytes[0] : block[0]);
+    const first = held.length > 0 ? block.indexOf(NEWLINE) + 1 : 0;
+    // The whole lines of a large block go out from where they are, after the one that began in the block before.
+    if (lines && block.length <= most && held.length + first <= most && (first > 0 || held.length === 0)) {
+      const last = block.lastIndexOf(NEWLINE) + 1;
+      held.copy(block, 0, first);
+      if (held.length > 0) yield { bytes: held.bytes.subarray(0, held.length) };
+      held.length = 0;
+      if (last > first) yield { bytes: block.subarray(first, last) };
+      block = block.subarray(last);
+    }
     held.append(block);
     let rest = held.bytes.subarray(0, held.length);
     while (rest.length > most) {
