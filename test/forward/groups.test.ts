@@ -22,14 +22,20 @@ const sendAll = (rig) => Promise.all(NUMBERS.map((n) => rig.send(`app.${n}`, [{ 
 const numbersAt = (sink) => sink.records().map((record) => JSON.parse(record).n);
 
 test("chunks do not wait for each other's acks, which may come in any order", async () => {
+  const unanswered = [];
+  let [most, quiet] = [0];
+  // The chunks may fall due in several groups, so each is answered once the sender has gone quiet.
   const sink = await receiver({
-    answer(message, socket, i) {
-      if (!message.includes("app.") || i === 0) socket.write(ackFor(message));
-      else if (i === 19) for (const earlier of sink.messages.slice(1).reverse()) socket.write(ackFor(earlier));
+    answer(message, socket) {
+      if (!message.includes("app.")) return socket.write(ackFor(message));
+      most = Math.max(most, unanswered.push(message));
+      clearTimeout(quiet);
+      quiet = setTimeout(() => socket.write(Buffer.concat(unanswered.splice(0).reverse().map(ackFor))), 100);
     },
   });
   await sendAll(await warmedUp([sink]));
   expect([numbersAt(sink), sink.sockets.length]).toEqual([NUMBERS, 1]);
+  expect(most).toBeGreaterThan(1);
 });
 
 test("when the connection breaks, only the chunks without an ack go again", async () => {

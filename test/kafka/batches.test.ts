@@ -126,6 +126,6 @@ test("a negative count of messages cannot turn the count of drops back", async (
 
 test("an unknown codec is a known error", async () => {
   const fetched = { records: await changedBatch((bytes) => bytes.writeInt16BE(7, 21)), aborted: [] };
-  const taken = new Intake({}, limit.bytes, {}).take({ position: 0 }, fetched, () => true);
+  const taken = new Intake({}, limit.bytes, { memory: { whenRoom() {} } }).take({ position: 0 }, fetched, () => true);
   await expect(taken).rejects.toMatchObject({ type: "UNSUPPORTED_COMPRESSION_TYPE" });
 });
