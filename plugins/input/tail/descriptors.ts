@@ -7,12 +7,12 @@ import { OpenFile } from "./io/open-file.js";
 import type { Ledger } from "./ledger.js";
 import type { TailedFile } from "./tailed-file.js";
 
-function defaultLimit(): number {
+function processLimit(): number {
   try {
     const [, soft = 1024] = /^Max open files\s+(\d+)/m.exec(readFileSync("/proc/self/limits", "latin1")) ?? [];
-    return Math.ceil(Number(soft) / 4);
+    return Number(soft);
   } catch {
-    return 256; // There is no /proc outside Linux.
+    return 1024; // There is no /proc outside Linux.
   }
 }
 
@@ -26,7 +26,9 @@ export class Descriptors {
     private readonly ledger: Ledger,
     private readonly context: Context,
   ) {
-    this.limit = limit ?? defaultLimit();
+    const most = processLimit();
+    // With all the descriptors here, no output could open a file or a connection.
+    this.limit = Math.ceil(Math.min(limit ?? most / 4, most / 2));
     this.files = ledger.open;
   }
 
