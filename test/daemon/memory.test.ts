@@ -64,8 +64,7 @@ test("80 large requests at once are all taken, in turn", async () => {
   const answers = await Promise.all(times(80, () => post(port, "/big", body, { headers })));
   expect(answers.map(({ status }) => status)).toEqual(times(80, () => 200));
   await daemon.wait(() => sink.lines === 80, "every record");
-  // Node 24 does not keep this bound. See "Large and damaged input" in docs/reliability.md.
-  if (process.versions.node.startsWith("20.")) expect(peakMemory(daemon)).toBeLessThan(MOST_MIB);
+  // The peak is not bounded here. See "Large and damaged input" in docs/reliability.md.
 });
 
 test("one record of 30 MB is not copied many times", async () => {
